@@ -1,0 +1,5 @@
+//! The addon. It converts arguments and forwards to `tailrace-core`; `ts/native` is its only caller.
+
+pub mod checkpoint;
+pub mod formats;
+pub mod store;

@@ -1,0 +1,7 @@
+//! The parts of tailrace that work on bytes. Nothing here knows of Node or of users' callbacks.
+
+pub mod checkpoint;
+pub mod formats;
+pub mod keys;
+pub mod state;
+pub mod timers;

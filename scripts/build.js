@@ -1,0 +1,26 @@
+// Builds the addon into native/ and the TypeScript into dist/. A part whose inputs have not changed is skipped.
+import { createHash } from 'node:crypto'
+import { $, fs, glob, path } from 'zx'
+
+process.chdir(path.join(import.meta.dirname, '..'))
+// Standard output stays free for the records of `npm start`.
+const run = $({ preferLocal: true, stdio: ['ignore', 2, 2] })
+
+async function buildIfChanged(folder, inputs, build) {
+  const hash = createHash('sha256')
+  for (const file of (await glob(inputs)).toSorted()) hash.update(file).update(await fs.readFile(file))
+  const digest = hash.digest('hex')
+  const stamp = path.join(folder, '.inputs')
+  if ((await fs.readFile(stamp, 'utf8').catch(() => '')) === digest) return
+
+  await fs.remove(folder)
+  await build()
+  await fs.writeFile(stamp, digest)
+}
+
+await buildIfChanged(
+  'native',
+  ['Cargo.*', 'crates/*/{Cargo.toml,build.rs}', 'crates/*/src/**'],
+  () => run`napi build --platform --release --no-js --manifest-path crates/binding/Cargo.toml --output-dir native`,
+)
+await buildIfChanged('dist', ['tsconfig.json', 'ts/**'], () => run`tsc`)
