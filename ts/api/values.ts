@@ -2,3 +2,12 @@
 export type Key = string | number | bigint | boolean | null | readonly Key[]
 
 export type Awaitable<T> = T | PromiseLike<T>
+
+/** Durations in milliseconds: `Time.minutes(5)` is 300,000. */
+export const Time: Record<'milliseconds' | 'seconds' | 'minutes' | 'hours' | 'days', (n: number) => number> = {
+  milliseconds: (n) => n,
+  seconds: (n) => n * 1_000,
+  minutes: (n) => n * 60_000,
+  hours: (n) => n * 3_600_000,
+  days: (n) => n * 86_400_000,
+}
