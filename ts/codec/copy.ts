@@ -1,0 +1,78 @@
+import { explain, guardDepth } from './faults.js'
+import { type Fields, Limit } from './format.js'
+import { copyEach } from './generate.js'
+import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, looksPlain, makeBinary } from './kinds.js'
+import { plainShapes, shapesOfClass } from './shape-trie.js'
+
+/** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
+export function copyValue<T>(value: T): T {
+  if (typeof value !== 'object' || value === null) return value
+  try {
+    return copyObject(value, 0) as T
+  } catch (error) {
+    throw explain(error, value, 'copy')
+  }
+}
+
+function copyAny(value: unknown, depth: number): unknown {
+  return typeof value === 'object' && value !== null ? copyObject(value, depth) : value
+}
+
+function copyObject(value: object, depth: number): unknown {
+  if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'copy')
+  if (isPlainArray(value)) return copyArray(value, depth + 1)
+  const shape = looksPlain(value) ? plainShapes.shapeOf(value) : undefined
+  return shape === undefined ? copyOther(value, depth + 1) : shape.copy(value as Fields, depth + 1, copyObject)
+}
+
+function copyArray(items: unknown[], depth: number): unknown[] {
+  const copy = items.slice()
+  for (let index = 0; index < copy.length; index++) {
+    const item = copy[index]
+    if (typeof item === 'object' && item !== null) copy[index] = copyObject(item, depth)
+  }
+  return copy
+}
+
+function copyOther(value: object, depth: number): unknown {
+  const kind = kindOf(value)
+  switch (kind.form) {
+    case Form.Plain:
+      return copyEach(Object.keys(value), value as Fields, depth, copyObject, {})
+    case Form.Bare:
+      return copyEach(Object.keys(value), value as Fields, depth, copyObject, Object.create(null))
+    case Form.Array:
+      return copyArray(value as unknown[], depth)
+    case Form.Date:
+      return new Date((value as Date).getTime())
+    case Form.Map: {
+      const copy = new Map<unknown, unknown>()
+      for (const [key, item] of value as Map<unknown, unknown>) copy.set(copyAny(key, depth), copyAny(item, depth))
+      return copy
+    }
+    case Form.Set: {
+      const copy = new Set<unknown>()
+      for (const item of value as Set<unknown>) copy.add(copyAny(item, depth))
+      return copy
+    }
+    case Form.Binary:
+      return makeBinary(kind.binaryType, bytesOf(value as ArrayBufferView))
+    case Form.Instance:
+      return copyInstance(value as Fields, kind, depth)
+    case Form.Coded:
+      // What encode returns may be part of the original.
+      return kind.codec!.decode(copyAny(kind.codec!.encode(value), depth))
+    case Form.Unregistered:
+      return hasFunctionField(value as Fields) ? value : copyInstance(value as Fields, kind, depth)
+    case Form.Opaque:
+      return value
+  }
+}
+
+function copyInstance(value: Fields, kind: Kind, depth: number): Fields {
+  const target: Fields = Object.create(kind.prototype)
+  const shape = shapesOfClass(kind.name).shapeOf(value)
+  return shape?.isAssignableOn(kind.prototype!)
+    ? shape.copy(value, depth, copyObject, target)
+    : copyEach(Object.keys(value), value, depth, copyObject, target)
+}

@@ -1,0 +1,71 @@
+// A value together with the shapes that it uses, so that any thread or process can read it.
+
+import { claim, damaged } from './bytes.js'
+import { ValueReader } from './reader.js'
+import { readString, writeString } from './scalars.js'
+import { learnShape, shapeWithId } from './shapes.js'
+import { ValueWriter } from './writer.js'
+
+const VERSION = 1
+/** The version, the offset of the shapes, and the whole length. */
+const HEADER_BYTES = 9
+/** Levels that a document may put around a value that is itself nested to the limit. */
+const WRAPPING_LEVELS = 16
+
+/** Taken while in use, since a class's codec may encode a document of its own. */
+let idleWriter: ValueWriter | undefined
+
+export function encodeValue(value: unknown): Uint8Array {
+  const writer = idleWriter ?? new ValueWriter(Infinity, -WRAPPING_LEVELS)
+  idleWriter = undefined
+  try {
+    writer.u8(VERSION)
+    writer.u32(0)
+    writer.u32(0)
+    writer.value(value)
+    writer.view.setUint32(1, writer.position, true)
+    for (const shape of writer.shapes.members) {
+      writer.u32(shape.low)
+      writer.u32(shape.high)
+      writeString(writer, shape.signature)
+    }
+    writer.view.setUint32(5, writer.position, true)
+    return writer.take()
+  } finally {
+    writer.reset()
+    writer.shapes.clear()
+    idleWriter = writer
+  }
+}
+
+export function decodeValue(bytes: Uint8Array): unknown {
+  const { buffer, byteOffset, length } = bytes
+  if (length <= HEADER_BYTES) throw damaged('it ends too early')
+  const reader = new ValueReader()
+  reader.point(Buffer.from(buffer, byteOffset, length), new DataView(buffer, byteOffset, length), 0)
+  const version = reader.u8()
+  if (version !== VERSION) throw damaged(`its format version is ${version}, not ${VERSION}`)
+  const shapesAt = reader.u32()
+  const written = reader.u32()
+  if (written !== length) throw damaged(`it has ${length} bytes, not ${written}`)
+
+  reader.position = shapesAt
+  while (reader.position < length) readShape(reader)
+  reader.position = HEADER_BYTES
+  const value = reader.value()
+  if (reader.position !== shapesAt) throw damaged('it does not end where it should')
+  return value
+}
+
+function readShape(reader: ValueReader): void {
+  const at = claim(reader, 8)
+  const signature = readString(reader)
+  if (shapeWithId(reader.view.getInt32(at, true), reader.view.getInt32(at + 4, true))?.signature === signature) return
+  let className: unknown, fields: unknown
+  try {
+    ;[className, fields] = JSON.parse(signature)
+  } catch {
+    throw damaged('the description of a shape is not a JSON array')
+  }
+  learnShape(className, fields)
+}

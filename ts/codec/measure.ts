@@ -1,0 +1,103 @@
+import { explain, FAULT, guardDepth } from './faults.js'
+import { type Fields, Limit } from './format.js'
+import { Form, isPlainArray, kindOf, looksPlain } from './kinds.js'
+import { ValueWriter } from './writer.js'
+
+/** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
+const SURELY_FITS = Limit.ValueBytes / 2
+
+/**
+ * Checks that a value could be encoded, throwing what encoding would, and estimates its size in bytes.
+ * Past `budget` it returns Infinity, and leaves the rest of the value unchecked.
+ */
+export function measureValue(value: unknown, budget: number): number {
+  const room = budget < SURELY_FITS ? Math.floor(budget) : SURELY_FITS
+  let left: number
+  try {
+    left = spend(value, room, 0)
+  } catch (error) {
+    throw explain(error, value, 'store')
+  }
+  if (left >= 0) return room - left
+  return budget <= SURELY_FITS ? Infinity : measureByWriting(value, budget)
+}
+
+function measureByWriting(value: unknown, budget: number): number {
+  const writer = new ValueWriter()
+  writer.value(value)
+  return writer.position > budget ? Infinity : writer.position
+}
+
+/** Each of these returns what is left of `room`, and stops once that is negative. */
+function spend(value: unknown, room: number, depth: number): number {
+  if (typeof value === 'number') return room - 9
+  if (typeof value === 'string') return room - 5 - value.length
+  if (typeof value === 'object') return value === null ? room - 1 : spendObject(value, room, depth)
+  if (typeof value === 'boolean' || typeof value === 'undefined') return room - 1
+  if (typeof value !== 'bigint') throw FAULT
+  return room - 9 - (BigInt.asIntN(64, value) === value ? 0 : value.toString(16).length)
+}
+
+function spendObject(value: object, room: number, depth: number): number {
+  if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'store')
+  if (isPlainArray(value)) return spendItems(value, room, depth + 1)
+  if (!looksPlain(value)) return spendOther(value, room, depth + 1)
+  let left = room - 9
+  for (const name in value) {
+    if (!Object.prototype.hasOwnProperty.call(value, name)) return kindOf(value).form === Form.Plain ? left : fail()
+    const field = value[name]
+    left -= name.length
+    if (typeof field === 'number') left -= 9
+    else if (typeof field === 'string') left -= 5 + field.length
+    else left = spend(field, left - 2, depth + 1)
+    if (left < 0) break
+  }
+  return left
+}
+
+function fail(): never {
+  throw FAULT
+}
+
+function spendItems(items: unknown[], room: number, depth: number): number {
+  let left = room - 5
+  for (let index = 0; index < items.length && left >= 0; index++) left = spend(items[index], left, depth)
+  return left
+}
+
+function spendOther(value: object, room: number, depth: number): number {
+  const kind = kindOf(value)
+  let left = room - 9 - kind.name.length
+  switch (kind.form) {
+    case Form.Plain:
+    case Form.Bare:
+    case Form.Instance:
+      for (const name of Object.keys(value)) {
+        if (left < 0) break
+        left = spend((value as Fields)[name], left - 2 - name.length, depth)
+      }
+      return left
+    case Form.Array:
+      return spendItems(value as unknown[], room, depth)
+    case Form.Date:
+      return left
+    case Form.Map:
+      for (const [key, item] of value as Map<unknown, unknown>) {
+        if (left < 0) break
+        left = spend(item, spend(key, left, depth), depth)
+      }
+      return left
+    case Form.Set:
+      for (const item of value as Set<unknown>) {
+        if (left < 0) break
+        left = spend(item, left, depth)
+      }
+      return left
+    case Form.Binary:
+      return left - (value as ArrayBufferView).byteLength
+    case Form.Coded:
+      return left < 0 ? left : spend(kind.codec!.encode(value), left, depth)
+    default:
+      throw FAULT
+  }
+}

@@ -1,0 +1,102 @@
+import { ByteReader, claim, damaged } from './bytes.js'
+import { classNamed } from './classes.js'
+import { BINARY_TYPES, type Fields, Tag } from './format.js'
+import { readEach } from './generate.js'
+import { Form, makeBinary, setField } from './kinds.js'
+import { readCount, readLatin1, readScalar, readString } from './scalars.js'
+import { type Shape, shapeWithId } from './shapes.js'
+
+/** Nothing that it returns shares memory with the bytes that it reads. */
+export class ValueReader extends ByteReader {
+  value(): unknown {
+    const tag: Tag = this.u8()
+    return tag === Tag.Shaped ? this.shaped() : this.tagged(tag)
+  }
+
+  /** For generated code: reads what follows `tag`. */
+  tagged(tag: Tag): unknown {
+    switch (tag) {
+      case Tag.Undefined:
+        return undefined
+      case Tag.Shaped:
+        return this.shaped()
+      case Tag.Array:
+        return this.array()
+      case Tag.InlineObject:
+        return this.inlineFields({})
+      case Tag.InlineBareObject:
+        return this.inlineFields(Object.create(null))
+      case Tag.InlineInstance:
+        return this.inlineFields(Object.create(classNamed(readString(this), Form.Instance).prototype))
+      case Tag.Date:
+        return new Date(readScalar(this, this.u8()) as number)
+      case Tag.Map:
+        return this.map()
+      case Tag.Set:
+        return this.set()
+      case Tag.Binary:
+        return this.binary()
+      default:
+        return readScalar(this, tag)
+    }
+  }
+
+  /** For generated code. */
+  latin1(length: number): string {
+    return readLatin1(this, length)
+  }
+
+  private shaped(): unknown {
+    const { view, position } = this
+    const shape = shapeWithId(view.getInt32(position, true), view.getInt32(position + 4, true))
+    if (shape === undefined) {
+      throw damaged(`its shape ${this.bytes.toString('hex', position, position + 8)} was not described`)
+    }
+    this.position = position + 8
+    return shape.className === null ? shape.read(this) : this.instance(shape, shape.className)
+  }
+
+  private instance(shape: Shape, className: string): unknown {
+    if (shape.fields === null) return classNamed(className, Form.Coded).codec!.decode(this.value())
+    const prototype = classNamed(className, Form.Instance).prototype!
+    const target: Fields = Object.create(prototype)
+    return shape.isAssignableOn(prototype) ? shape.read(this, target) : readEach(shape.fields, this, target)
+  }
+
+  private array(): unknown[] {
+    const length = readCount(this)
+    const items: unknown[] = []
+    for (let index = 0; index < length; index++) {
+      const tag: Tag = this.u8()
+      if (tag === Tag.Shaped) items.push(this.shaped())
+      else if (tag === Tag.Hole) items.length++
+      else items.push(this.tagged(tag))
+    }
+    return items
+  }
+
+  private inlineFields(target: Fields): Fields {
+    for (let count = readCount(this); count > 0; count--) setField(target, readString(this), this.value())
+    return target
+  }
+
+  private map(): Map<unknown, unknown> {
+    const entries = new Map<unknown, unknown>()
+    for (let count = readCount(this); count > 0; count--) entries.set(this.value(), this.value())
+    return entries
+  }
+
+  private set(): Set<unknown> {
+    const items = new Set<unknown>()
+    for (let count = readCount(this); count > 0; count--) items.add(this.value())
+    return items
+  }
+
+  private binary(): ArrayBufferView {
+    const length = this.u32()
+    const binaryType = this.u8()
+    if (BINARY_TYPES[binaryType] === undefined) throw damaged(`this Node has no typed array of type ${binaryType}`)
+    const start = claim(this, length)
+    return makeBinary(binaryType, this.bytes.subarray(start, start + length))
+  }
+}

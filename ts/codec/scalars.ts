@@ -1,0 +1,149 @@
+// Strings, numbers and bigints, which keys and values write alike. Each has exactly one encoding.
+
+import { type ByteReader, type ByteWriter, claim, damaged } from './bytes.js'
+import { Tag } from './format.js'
+
+/** Up to these lengths a loop is quicker than a call into Node. */
+const LOOP_WRITE_LENGTH = 40
+const LOOP_READ_LENGTH = 24
+const BEYOND_LATIN1 = /[\u0100-\uffff]/
+
+export function writeString(writer: ByteWriter, text: string): void {
+  const length = text.length
+  if (length > LOOP_WRITE_LENGTH) return writeLongString(writer, text)
+  writer.reserve(length + 1)
+  const bytes = writer.bytes
+  const start = writer.position + 1
+  let bits = 0
+  for (let index = 0; index < length; index++) {
+    const code = text.charCodeAt(index)
+    bits |= code
+    bytes[start + index] = code
+  }
+  if (bits > 0xff) return writeUtf16(writer, text)
+  bytes[start - 1] = Tag.ShortLatin1 + length
+  writer.position = start + length
+}
+
+function writeLongString(writer: ByteWriter, text: string): void {
+  if (BEYOND_LATIN1.test(text)) return writeUtf16(writer, text)
+  if (text.length < 128) writer.u8(Tag.ShortLatin1 + text.length)
+  else writeHeader(writer, Tag.Latin1, text.length)
+  writer.reserve(text.length)
+  writer.position += writer.bytes.write(text, writer.position, text.length, 'latin1')
+}
+
+/** UTF-16 rather than UTF-8, which cannot hold a lone surrogate. */
+function writeUtf16(writer: ByteWriter, text: string): void {
+  const length = text.length
+  writeHeader(writer, Tag.Utf16, length)
+  writer.reserve(length * 2)
+  const { view, position } = writer
+  if (length > LOOP_WRITE_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
+  else for (let index = 0; index < length; index++) view.setUint16(position + index * 2, text.charCodeAt(index), true)
+  writer.position = position + length * 2
+}
+
+/** A tag and a count. */
+export function writeHeader(writer: ByteWriter, tag: Tag, count: number): void {
+  writer.reserve(5)
+  const { view, position } = writer
+  view.setUint8(position, tag)
+  view.setUint32(position + 1, count, true)
+  writer.position = position + 5
+}
+
+export function writeNumber(writer: ByteWriter, value: number): void {
+  writer.reserve(9)
+  const { view, position } = writer
+  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+    view.setUint8(position, Tag.Int32)
+    view.setInt32(position + 1, value, true)
+    writer.position = position + 5
+  } else if (Number.isNaN(value)) {
+    // NaN has many bit patterns.
+    view.setUint8(position, Tag.NotANumber)
+    writer.position = position + 1
+  } else {
+    view.setUint8(position, Tag.Float64)
+    view.setFloat64(position + 1, value, true)
+    writer.position = position + 9
+  }
+}
+
+export function writeBigInt(writer: ByteWriter, value: bigint): void {
+  if (BigInt.asIntN(64, value) !== value) {
+    writer.u8(Tag.HexBigInt)
+    return writeString(writer, value.toString(16))
+  }
+  writer.u8(Tag.Int64)
+  writer.reserve(8)
+  writer.view.setBigInt64(writer.position, value, true)
+  writer.position += 8
+}
+
+const codesOfLength = Array.from({ length: LOOP_READ_LENGTH + 1 }, (_, length) => Array.from({ length }, () => 0))
+
+/** The result is a flat string of its own, never a slice of a larger one. */
+export function readLatin1(reader: ByteReader, length: number): string {
+  const start = claim(reader, length)
+  const bytes = reader.bytes
+  if (length > LOOP_READ_LENGTH) return bytes.toString('latin1', start, start + length)
+  const codes = codesOfLength[length]
+  for (let index = 0; index < length; index++) codes[index] = bytes[start + index]
+  return String.fromCharCode.apply(null, codes)
+}
+
+function readUtf16(reader: ByteReader, length: number): string {
+  const start = claim(reader, length * 2)
+  if (length > LOOP_READ_LENGTH) return reader.bytes.toString('utf16le', start, start + length * 2)
+  const codes = codesOfLength[length]
+  for (let index = 0; index < length; index++) codes[index] = reader.view.getUint16(start + index * 2, true)
+  return String.fromCharCode.apply(null, codes)
+}
+
+export function readString(reader: ByteReader): string {
+  const tag: Tag = reader.u8()
+  if (tag >= Tag.ShortLatin1) return readLatin1(reader, tag - Tag.ShortLatin1)
+  if (tag === Tag.Latin1) return readLatin1(reader, reader.u32())
+  if (tag === Tag.Utf16) return readUtf16(reader, reader.u32())
+  throw damaged(`tag ${tag} stands where a string should`)
+}
+
+/** Reads what follows `tag`. */
+export function readScalar(reader: ByteReader, tag: Tag): string | number | bigint | boolean | null {
+  if (tag >= Tag.ShortLatin1) return readLatin1(reader, tag - Tag.ShortLatin1)
+  switch (tag) {
+    case Tag.Null:
+      return null
+    case Tag.False:
+      return false
+    case Tag.True:
+      return true
+    case Tag.Int32:
+      return reader.u32() | 0
+    case Tag.Float64:
+      return reader.f64()
+    case Tag.NotANumber:
+      return NaN
+    case Tag.Int64:
+      return reader.view.getBigInt64(claim(reader, 8), true)
+    case Tag.HexBigInt: {
+      const digits = readString(reader)
+      return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)
+    }
+    case Tag.Latin1:
+      return readLatin1(reader, reader.u32())
+    case Tag.Utf16:
+      return readUtf16(reader, reader.u32())
+    default:
+      throw damaged(`tag ${tag} is unknown`)
+  }
+}
+
+/** Reads how many items follow. Each takes a byte at least, which bounds what damaged bytes can allocate. */
+export function readCount(reader: ByteReader): number {
+  const count = reader.u32()
+  if (reader.position + count > reader.bytes.length) throw damaged('it ends too early')
+  return count
+}

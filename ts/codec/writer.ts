@@ -1,0 +1,172 @@
+import { ByteWriter } from './bytes.js'
+import { explain, FAULT, guardDepth, TOO_LARGE } from './faults.js'
+import { type Fields, Limit, Tag } from './format.js'
+import { bytesOf, Form, isPlainArray, kindOf, looksPlain } from './kinds.js'
+import { writeBigInt, writeHeader, writeNumber, writeString } from './scalars.js'
+import { plainShapes, shapesOfClass } from './shape-trie.js'
+import { type Shape, ShapeSet } from './shapes.js'
+
+/** More than generated code ever reserves beyond what it writes. */
+const RESERVE_MARGIN = 4096
+
+export class ValueWriter extends ByteWriter {
+  readonly shapes = new ShapeSet()
+  /** Where the value being written began, or -1 between values. */
+  private start = -1
+
+  /** A document relaxes both: it may be larger than a value, and it wraps values in a few levels of its own. */
+  constructor(
+    private readonly maxBytes: number = Limit.ValueBytes,
+    private readonly rootDepth = 0,
+  ) {
+    super()
+  }
+
+  /** Appends one self-delimiting value, or throws and appends nothing. */
+  value(value: unknown): void {
+    const start = (this.start = this.position)
+    try {
+      this.nested(value, this.rootDepth)
+      if (this.position - start > this.maxBytes) throw TOO_LARGE
+    } catch (error) {
+      this.position = start
+      this.start = -1
+      throw explain(error, value, 'store', this.rootDepth)
+    }
+    this.start = -1
+  }
+
+  /** For generated code. `depth` counts the objects around `value`. */
+  nested(value: unknown, depth: number): void {
+    if (typeof value === 'object') {
+      if (value === null) return this.u8(Tag.Null)
+      if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'store')
+      if (isPlainArray(value)) return this.array(value, depth + 1)
+      const shape = looksPlain(value) ? plainShapes.shapeOf(value) : undefined
+      if (shape !== undefined) return this.shaped(shape, value as Fields, depth + 1)
+      return this.other(value, depth + 1)
+    }
+    if (typeof value === 'number') return writeNumber(this, value)
+    if (typeof value === 'string') return writeString(this, value)
+    if (typeof value === 'boolean') return this.u8(value ? Tag.True : Tag.False)
+    if (typeof value === 'undefined') return this.u8(Tag.Undefined)
+    if (typeof value === 'bigint') return writeBigInt(this, value)
+    throw FAULT
+  }
+
+  /** For generated code. */
+  string(text: string): void {
+    writeString(this, text)
+  }
+
+  shapeId(low: number, high: number): void {
+    this.u8(Tag.Shaped)
+    this.u32(low)
+    this.u32(high)
+  }
+
+  /** Stops a value that is far too large before it has taken the memory. */
+  protected override grow(needed: number): void {
+    if (this.start >= 0 && needed - this.start > this.maxBytes + RESERVE_MARGIN) throw TOO_LARGE
+    super.grow(needed)
+  }
+
+  private shaped(shape: Shape, value: Fields, depth: number): void {
+    this.shapes.add(shape)
+    shape.write(this, value, depth)
+  }
+
+  private array(items: unknown[], depth: number): void {
+    const length = items.length
+    if (length > this.maxBytes) throw TOO_LARGE
+    writeHeader(this, Tag.Array, length)
+    for (let index = 0; index < length; index++) {
+      const item = items[index]
+      if (typeof item === 'number') writeNumber(this, item)
+      else if (item === undefined && !(index in items)) this.u8(Tag.Hole)
+      else this.nested(item, depth)
+    }
+  }
+
+  private other(value: object, depth: number): void {
+    const kind = kindOf(value)
+    switch (kind.form) {
+      case Form.Plain: {
+        // One that looks plain has been refused a shape already.
+        const shape = looksPlain(value) ? undefined : plainShapes.shapeOf(value as Fields)
+        if (shape !== undefined) return this.shaped(shape, value as Fields, depth)
+        this.u8(Tag.InlineObject)
+        return this.inlineFields(value as Fields, depth)
+      }
+      case Form.Bare:
+        this.u8(Tag.InlineBareObject)
+        return this.inlineFields(value as Fields, depth)
+      case Form.Array:
+        return this.array(value as unknown[], depth)
+      case Form.Date: {
+        this.u8(Tag.Date)
+        return writeNumber(this, (value as Date).getTime())
+      }
+      case Form.Map:
+        return this.map(value as Map<unknown, unknown>, depth)
+      case Form.Set:
+        return this.set(value as Set<unknown>, depth)
+      case Form.Binary:
+        return this.binary(kind.binaryType, bytesOf(value as ArrayBufferView))
+      case Form.Instance: {
+        const shape = shapesOfClass(kind.name).shapeOf(value as Fields)
+        if (shape !== undefined) return this.shaped(shape, value as Fields, depth)
+        this.u8(Tag.InlineInstance)
+        writeString(this, kind.name)
+        return this.inlineFields(value as Fields, depth)
+      }
+      case Form.Coded: {
+        const shape = shapesOfClass(kind.name).coded()
+        this.shapes.add(shape)
+        this.shapeId(shape.low, shape.high)
+        return this.nested(kind.codec!.encode(value), depth)
+      }
+      default:
+        throw FAULT
+    }
+  }
+
+  private inlineFields(value: Fields, depth: number): void {
+    const names = Object.keys(value)
+    this.u32(names.length)
+    for (const name of names) {
+      writeString(this, name)
+      this.nested(value[name], depth)
+    }
+  }
+
+  private map(entries: Map<unknown, unknown>, depth: number): void {
+    let remaining = entries.size
+    writeHeader(this, Tag.Map, remaining)
+    for (const [key, item] of entries) {
+      this.nested(key, depth)
+      this.nested(item, depth)
+      remaining--
+    }
+    // A getter or a codec changed the collection, and the count written is wrong.
+    if (remaining !== 0) throw FAULT
+  }
+
+  private set(items: Set<unknown>, depth: number): void {
+    let remaining = items.size
+    writeHeader(this, Tag.Set, remaining)
+    for (const item of items) {
+      this.nested(item, depth)
+      remaining--
+    }
+    if (remaining !== 0) throw FAULT
+  }
+
+  private binary(binaryType: number, bytes: Uint8Array): void {
+    writeHeader(this, Tag.Binary, bytes.length)
+    this.u8(binaryType)
+    this.reserve(bytes.length)
+    this.bytes.set(bytes, this.position)
+    this.position += bytes.length
+  }
+}
