@@ -1,0 +1,51 @@
+// tailrace run: starts a job module, and passes signals on to it.
+import { isatty } from 'node:tty'
+import { startJob } from '../hosts/module.js'
+import type { RunCommand } from './arguments.js'
+
+/** npm passes on a Ctrl-C that the terminal has already sent to every process. Within this time, the two are one. */
+const ECHO_MS = 100
+
+/** Gives the exit code, or rejects with the job's failure. */
+export async function run({ module, options }: RunCommand): Promise<number> {
+  const starting = startJob(module, options)
+  // A failure of these also comes out of the job's result, which is where it is reported.
+  const ask = (action: 'stop' | 'cancel') => void starting.then((job) => job[action]()).catch(() => {})
+
+  onSignals((count) => {
+    if (count > 2) process.exit(1)
+    process.stderr.write(
+      count === 1
+        ? 'tailrace: stopping the job. Send the signal again to cancel it.\n'
+        : 'tailrace: cancelling the job. Send the signal again to exit at once.\n',
+    )
+    ask(count === 1 ? 'stop' : 'cancel')
+  })
+
+  // As in `tailrace run job.ts | head`. Cancelling takes no checkpoint, so a later run prints what this one could not.
+  let readerLeft = false
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') return
+    readerLeft = true
+    ask('cancel')
+  })
+
+  try {
+    const { status } = await (await starting).result
+    return status === 'cancelled' && !readerLeft ? 1 : 0
+  } catch (error) {
+    if (readerLeft) return 0
+    throw error
+  }
+}
+
+function onSignals(handle: (count: number) => void): void {
+  let count = 0
+  let last = -Infinity
+  const listener = (signal: NodeJS.Signals) => {
+    if (signal === 'SIGINT' && isatty(0) && performance.now() - last < ECHO_MS) return
+    last = performance.now()
+    handle(++count)
+  }
+  process.on('SIGINT', listener).on('SIGTERM', listener)
+}
