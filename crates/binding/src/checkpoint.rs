@@ -1,1 +1,176 @@
+//! Checkpoint storage for `ts/native/checkpoints.ts`. An error's message is its code, a space, and the text.
 
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use napi::bindgen_prelude::{AsyncTask, Float64Array, Uint8Array};
+use napi::{Env, Error, Result, Task};
+use napi_derive::napi;
+use tailrace_core::checkpoint::{self, CheckpointError, Mode, Part};
+
+const MODES: [Mode; 3] = [Mode::Blob, Mode::Log, Mode::Changes];
+
+fn to_js(error: CheckpointError) -> Error {
+    Error::from_reason(format!("{} {error}", error.code()))
+}
+
+/// Parts in columns, so that 100,000 of them cross in a few values.
+#[napi(object, object_to_js = false)]
+pub struct PackedParts {
+    /// Each ends with a line feed.
+    pub names: String,
+    /// Four numbers a part: its place in `MODES`, its place in `buffers`, and its start and end there.
+    pub fields: Float64Array,
+    pub buffers: Vec<Uint8Array>,
+}
+
+impl PackedParts {
+    fn unpack(&self) -> Result<Vec<Part<'_>>> {
+        let parts = self.names.split_terminator('\n').zip(self.fields.as_chunks().0).map(|(name, fields)| {
+            let [mode, buffer, start, end] = fields.map(|field| field as usize);
+            Some(Part { name, mode: *MODES.get(mode)?, bytes: self.buffers.get(buffer)?.get(start..end)? })
+        });
+        parts.collect::<Option<_>>().ok_or_else(|| Error::from_reason("a part lies outside its buffer"))
+    }
+}
+
+#[napi(object)]
+pub struct CheckpointPartName {
+    pub name: String,
+    pub is_blob: bool,
+}
+
+#[napi]
+pub struct SavedCheckpoint(checkpoint::SavedCheckpoint);
+
+#[napi]
+impl SavedCheckpoint {
+    #[napi]
+    pub fn id(&self) -> f64 {
+        self.0.id() as f64
+    }
+
+    #[napi]
+    pub fn list(&self) -> Vec<CheckpointPartName> {
+        let convert =
+            |(name, mode): (&str, Mode)| CheckpointPartName { name: name.into(), is_blob: mode == Mode::Blob };
+        self.0.list().into_iter().map(convert).collect()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn read(&mut self, name: String) -> Result<Option<Uint8Array>> {
+        Ok(self.0.read(&name).map_err(to_js)?.map(Uint8Array::new))
+    }
+
+    #[napi]
+    pub fn unpin(&mut self) {
+        self.0.unpin();
+    }
+}
+
+struct SharedFolder {
+    directory: PathBuf,
+    /// `None` once closed.
+    folder: Mutex<Option<checkpoint::CheckpointFolder>>,
+}
+
+impl SharedFolder {
+    fn lock(&self) -> MutexGuard<'_, Option<checkpoint::CheckpointFolder>> {
+        // A write gives up its base before anything else, so a panic leaves the folder as an error would.
+        self.folder.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn with<T>(
+        &self,
+        action: impl FnOnce(&mut checkpoint::CheckpointFolder) -> std::result::Result<T, CheckpointError>,
+    ) -> Result<T> {
+        let closed = || CheckpointError::Closed { directory: self.directory.clone() };
+        self.lock().as_mut().ok_or_else(closed).and_then(action).map_err(to_js)
+    }
+}
+
+#[napi]
+pub struct CheckpointFolder(Arc<SharedFolder>);
+
+#[napi]
+impl CheckpointFolder {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(directory: String, retain: f64) -> Result<Self> {
+        let directory = PathBuf::from(directory);
+        let retain = NonZeroUsize::new(retain as usize).ok_or_else(|| Error::from_reason("retain is below 1"))?;
+        let folder = checkpoint::CheckpointFolder::open(&directory, retain).map_err(to_js)?;
+        Ok(Self(Arc::new(SharedFolder { directory, folder: Mutex::new(Some(folder)) })))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn latest(&self) -> Result<Option<SavedCheckpoint>> {
+        Ok(self.0.with(|folder| folder.latest())?.map(SavedCheckpoint))
+    }
+
+    #[napi]
+    pub fn write(&self, id: f64, parts: PackedParts) -> AsyncTask<WriteCheckpoint> {
+        AsyncTask::new(WriteCheckpoint { folder: Arc::clone(&self.0), id: id as u64, parts })
+    }
+
+    #[napi]
+    pub fn abandon_write(&self) {
+        if let Some(folder) = self.0.lock().as_mut() {
+            folder.abandon_write();
+        }
+    }
+
+    #[napi]
+    pub fn close(&self) {
+        *self.0.lock() = None;
+    }
+}
+
+pub struct WriteCheckpoint {
+    folder: Arc<SharedFolder>,
+    id: u64,
+    parts: PackedParts,
+}
+
+impl Task for WriteCheckpoint {
+    type Output = u64;
+    type JsValue = f64;
+
+    fn compute(&mut self) -> Result<u64> {
+        let parts = self.parts.unpack()?;
+        self.folder.with(|folder| folder.write(self.id, &parts))
+    }
+
+    fn resolve(&mut self, _: Env, bytes: u64) -> Result<f64> {
+        Ok(bytes as f64)
+    }
+}
+
+pub struct WriteSavepoint {
+    directory: PathBuf,
+    id: u64,
+    parts: PackedParts,
+}
+
+impl Task for WriteSavepoint {
+    type Output = ();
+    type JsValue = ();
+
+    fn compute(&mut self) -> Result<()> {
+        checkpoint::write_savepoint(&self.directory, self.id, &self.parts.unpack()?).map_err(to_js)
+    }
+
+    fn resolve(&mut self, _: Env, (): ()) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[napi]
+pub fn write_savepoint(directory: String, id: f64, parts: PackedParts) -> AsyncTask<WriteSavepoint> {
+    AsyncTask::new(WriteSavepoint { directory: directory.into(), id: id as u64, parts })
+}
+
+#[napi(catch_unwind)]
+pub fn read_savepoint(directory: String) -> Result<SavedCheckpoint> {
+    checkpoint::read_savepoint(Path::new(&directory)).map(SavedCheckpoint).map_err(to_js)
+}

@@ -1,3 +1,38 @@
 //! Checkpoint storage: an id and named parts, kept in a folder. See `docs/checkpoint-format.md`.
 
+mod compaction;
+mod data;
+mod draft;
+mod encoding;
+mod error;
+mod folder;
+mod layout;
 pub mod log;
+mod manifest;
+mod saved;
+mod savepoint;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use error::CheckpointError;
+pub use folder::CheckpointFolder;
+pub use saved::SavedCheckpoint;
+pub use savepoint::{read_savepoint, write_savepoint};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// Opaque bytes. Equal blobs are stored once.
+    Blob,
+    /// A keyed log that stands alone.
+    Log,
+    /// A keyed log to apply after the part of that name in the handle's previous write, if there is one.
+    Changes,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Part<'a> {
+    pub name: &'a str,
+    pub mode: Mode,
+    pub bytes: &'a [u8],
+}

@@ -1,0 +1,134 @@
+//! Decides what a checkpoint rewrites besides its changes. No I/O.
+//!
+//! Three kinds of work keep the folder proportional to the live state: merging a log drops its dead
+//! entries, joining its last sections keeps its chain short, and moving sections lets a file be deleted.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::encoding::HEADER_BYTES;
+use super::log::{self, LogError};
+use super::manifest::{Section, total_length};
+
+/// The bytes that one checkpoint may merge, and again move, however little has changed.
+pub const MIN_BUDGET: u64 = 4 << 20;
+/// What a section costs in index entries over its life, so that tiny logs are merged rather than chained.
+const SECTION_COST: u64 = 64;
+const MIN_CHAIN_LIMIT: usize = 12;
+/// Sizes cannot show that a small change replaced a huge entry, so every changed log is merged in the end:
+/// after this many checkpoints, and one more for each `STALE_BYTES_PER_CHECKPOINT` that the folder stores.
+const MIN_STALE_AGE: u64 = 64;
+const STALE_BYTES_PER_CHECKPOINT: u64 = 1 << 20;
+/// Files of like live size are moved together once there are this many. Each tier is that many times
+/// the size of the one before, so a byte moves once a tier.
+const FILES_PER_TIER: usize = 8;
+const TIER_LIMITS: [u64; 5] = [2 << 10, 16 << 10, 128 << 10, 1 << 20, 8 << 20];
+
+/// Spreads work over checkpoints. The last item may overdraw it, so that one of any size gets its turn.
+pub struct Budget(u64);
+
+impl Budget {
+    /// A multiple of the incoming bytes, so that compaction keeps up with any rate of change.
+    pub fn new(minimum: u64, incoming: u64, stored: u64) -> Self {
+        Self(minimum.max(4 * incoming).max(stored / 32))
+    }
+
+    pub fn spend(&mut self, bytes: u64) -> bool {
+        let allowed = self.0 > 0;
+        self.0 = self.0.saturating_sub(bytes);
+        allowed
+    }
+}
+
+/// What has happened to a log since its base was written.
+#[derive(Debug, Default, Clone, Copy)]
+pub struct Wear {
+    /// Near the geometric mean of the base's entry sizes, which a few huge entries do not sway.
+    typical_entry: u64,
+    deletions: u64,
+    /// Checkpoints since the first change, that one included.
+    age: u64,
+}
+
+impl Wear {
+    pub fn of_base(base: &[u8]) -> Result<Self, LogError> {
+        let (mut count, mut size_bits) = (0, 0);
+        for entry in log::entries(base) {
+            let (key, payload) = entry?;
+            count += 1;
+            size_bits += u64::from((8 + key.len() + payload.len()).ilog2());
+        }
+        Ok(Self { typical_entry: 2 << (size_bits / count.max(1)), deletions: 0, age: 0 })
+    }
+
+    /// To be called once a checkpoint.
+    pub fn add(&mut self, changes: &[u8]) -> Result<(), LogError> {
+        for entry in log::entries(changes) {
+            self.deletions += u64::from(entry?.1.is_empty());
+        }
+        self.age += u64::from(self.age > 0 || !changes.is_empty());
+        Ok(())
+    }
+
+    /// A log is due for a merge from 1 up. `fresh` bytes follow `chain`; the folder stores `stored` in all.
+    pub fn urgency(&self, chain: &[Section], fresh: u64, stored: u64) -> f64 {
+        let Some((base, changes)) = chain.split_first().filter(|_| self.age > 0) else { return 0.0 };
+        // A deletion is tiny, but leaves a whole entry of the base dead.
+        let deleted = self.deletions.saturating_mul(2 * self.typical_entry);
+        let weight = (total_length(changes) + fresh + SECTION_COST * chain.len() as u64).saturating_add(deleted);
+        let stale_age = MIN_STALE_AGE + stored / STALE_BYTES_PER_CHECKPOINT;
+        (weight as f64 / base.length as f64).max(self.age as f64 / stale_age as f64)
+    }
+}
+
+/// How many sections of `chain` stay as they are when `fresh` bytes are added. The rest are joined with those.
+pub fn sections_to_keep(name: &str, chain: &[Section], fresh: u64) -> usize {
+    // Limits differ by name, or logs that change in step would all be joined in one checkpoint.
+    if fresh == 0 || chain.len() < MIN_CHAIN_LIMIT + (xxh3_64(name.as_bytes()) % 8) as usize {
+        return chain.len();
+    }
+    // A section is copied only along with at least as many newer bytes, which bounds how often that happens.
+    let outweighed = |&at: &usize| chain[at].length <= total_length(&chain[at + 1..]) + fresh;
+    (1..chain.len()).find(outweighed).unwrap_or(chain.len() - 1)
+}
+
+/// Chooses the sections that move to the new data file.
+pub struct Evacuation {
+    /// Small files, which are emptied at once.
+    crowded: BTreeSet<u64>,
+    /// Mostly dead files, which are emptied as far as the budget for each goes.
+    sparse: BTreeMap<u64, Budget>,
+}
+
+impl Evacuation {
+    /// `live` and `lengths` are bytes by file.
+    pub fn plan(live: &BTreeMap<u64, u64>, lengths: &BTreeMap<u64, u64>, budget: Budget) -> Self {
+        let mut tiers: [Vec<u64>; TIER_LIMITS.len()] = Default::default();
+        let mut mostly_dead = Vec::new();
+        for (&file, &bytes) in live {
+            if let Some(tier) = TIER_LIMITS.iter().position(|&limit| bytes < limit) {
+                tiers[tier].push(file);
+            }
+            let capacity = lengths[&file] - HEADER_BYTES as u64;
+            if 2 * bytes < capacity {
+                mostly_dead.push((bytes as f64 / capacity as f64, file));
+            }
+        }
+        let crowded: BTreeSet<u64> = tiers.into_iter().filter(|tier| tier.len() >= FILES_PER_TIER).flatten().collect();
+        mostly_dead.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut left = budget.0;
+        let share = |(_, file): (f64, u64)| {
+            let share = left.min(live[&file]);
+            left -= share;
+            (file, Budget(share))
+        };
+        Self { crowded, sparse: mostly_dead.into_iter().map(share).collect() }
+    }
+
+    /// To be asked once for each section.
+    pub fn takes(&mut self, section: &Section) -> bool {
+        self.crowded.contains(&section.file)
+            || self.sparse.get_mut(&section.file).is_some_and(|budget| budget.spend(section.length))
+    }
+}

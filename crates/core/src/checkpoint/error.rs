@@ -1,0 +1,71 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::encoding::FORMAT_VERSION;
+
+pub(super) type Result<T> = std::result::Result<T, CheckpointError>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum CheckpointError {
+    #[error("Cannot {action} {path}: {source}. Check the path, its permissions and the free space on its disk.")]
+    Io { action: &'static str, path: PathBuf, source: io::Error },
+    #[error("{path} {problem}. {advice}")]
+    Damaged { path: PathBuf, problem: &'static str, advice: String },
+    #[error(
+        "{path} has format version {version}, and this tailrace reads version {FORMAT_VERSION}. \
+         Upgrade tailrace to the release that wrote it, or a later one."
+    )]
+    NewerVersion { path: PathBuf, version: u32 },
+    #[error("Another job is using {directory}. Stop that job, or give this one a directory of its own.")]
+    Locked { directory: PathBuf },
+    #[error(
+        "{directory} holds a savepoint, which must outlive a job's checkpoints. To start from it, pass it as \
+         restoreFrom and set checkpointing.directory to another directory."
+    )]
+    IsSavepoint { directory: PathBuf },
+    #[error("{directory} already holds {what}. Write the savepoint to a new directory.")]
+    Occupied { directory: PathBuf, what: &'static str },
+    #[error("{directory} {problem}. Give the directory of a savepoint, or of a job that has completed a checkpoint.")]
+    NotFound { directory: PathBuf, problem: &'static str },
+    #[error("Checkpoint {id} in {directory} has been deleted since it was opened. Open the latest one again.")]
+    Superseded { directory: PathBuf, id: u64 },
+    #[error("Cannot write checkpoint {id} to {directory}: {problem}.")]
+    InvalidWrite { directory: PathBuf, id: u64, problem: String },
+    #[error("The checkpoint folder {directory} is closed. Open it again.")]
+    Closed { directory: PathBuf },
+}
+
+impl CheckpointError {
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Io { .. } => "CHECKPOINT_IO",
+            Self::Damaged { .. } => "CHECKPOINT_DAMAGED",
+            Self::NewerVersion { .. } => "CHECKPOINT_VERSION",
+            Self::Locked { .. } => "CHECKPOINT_LOCKED",
+            Self::IsSavepoint { .. } => "CHECKPOINT_IS_SAVEPOINT",
+            Self::Occupied { .. } => "SAVEPOINT_EXISTS",
+            Self::NotFound { .. } => "SAVEPOINT_NOT_FOUND",
+            Self::Superseded { .. } => "CHECKPOINT_SUPERSEDED",
+            Self::InvalidWrite { .. } => "CHECKPOINT_INVALID",
+            Self::Closed { .. } => "CHECKPOINT_CLOSED",
+        }
+    }
+
+    /// Without advice as yet: `Location::advise` adds it.
+    pub(super) fn damaged(path: &Path, problem: &'static str) -> Self {
+        Self::Damaged { path: path.to_owned(), problem, advice: String::new() }
+    }
+
+    pub(super) fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |source| Self::Io { action, path: path.to_owned(), source }
+    }
+
+    /// For a failure to read a file that a checkpoint needs.
+    pub(super) fn reading(path: &Path, source: io::Error) -> Self {
+        match source.kind() {
+            io::ErrorKind::NotFound => Self::damaged(path, "is missing"),
+            io::ErrorKind::UnexpectedEof => Self::damaged(path, "is truncated"),
+            _ => Self::io("read", path)(source),
+        }
+    }
+}
