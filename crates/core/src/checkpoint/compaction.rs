@@ -95,7 +95,7 @@ pub fn sections_to_keep(name: &str, chain: &[Section], fresh: u64) -> usize {
 
 /// Chooses the sections that move to the new data file.
 pub struct Evacuation {
-    /// Small files, which are emptied at once.
+    /// Small files, which are emptied at once: the oldest `FILES_PER_TIER` of each full tier.
     crowded: BTreeSet<u64>,
     /// Mostly dead files, which are emptied as far as the budget for each goes.
     sparse: BTreeMap<u64, Budget>,
@@ -115,7 +115,7 @@ impl Evacuation {
                 mostly_dead.push((bytes as f64 / capacity as f64, file));
             }
         }
-        let crowded: BTreeSet<u64> = tiers.into_iter().filter(|tier| tier.len() >= FILES_PER_TIER).flatten().collect();
+        let crowded = tiers.iter().filter_map(|tier| tier.get(..FILES_PER_TIER)).flatten().copied().collect();
         mostly_dead.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut left = budget.0;
         let share = |(_, file): (f64, u64)| {
