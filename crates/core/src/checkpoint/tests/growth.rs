@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::checkpoint::layout::{Kind, Location};
-use crate::checkpoint::log::merge;
 
 const ENTRY_BYTES: u64 = 8 + 4 + 100;
 
@@ -52,14 +51,17 @@ fn files_stay_few_when_each_holds_something_live() {
 fn small_changes_to_a_large_log_leave_its_base_alone_and_its_chain_short() {
     let scratch = scratch();
     let mut folder = open(scratch.path(), 1);
-    let base_bytes = write_changes(&mut folder, 0, &[values(0..10_000)]);
+    let mut history = values(0..10_000);
+    let base_bytes = write_changes(&mut folder, 0, &[history.clone()]);
     for id in 1..60 {
         // Sizes that put the files in different tiers, so that they are not joined for being many.
-        let written = write_changes(&mut folder, id, &[values(0..[1, 20, 150][id as usize % 3] / (1 + id / 30))]);
+        let changes = values((0..[1, 20, 150][id as usize % 3]).map(|at| id * 1000 + at));
+        history.extend_from_slice(&changes);
+        let written = write_changes(&mut folder, id, &[changes]);
         assert!(written < base_bytes / 2, "checkpoint {id} wrote {written}");
         assert!(folder.latest().unwrap().unwrap().parts["part 0"].sections.len() < 20);
     }
-    assert_eq!(merge([&read(&folder, "part 0")[..]]).unwrap(), values(0..10_000));
+    assert!(read(&folder, "part 0") == history, "joining lost or reordered a section");
 }
 
 #[test]
