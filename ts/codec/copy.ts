@@ -1,8 +1,8 @@
 import { explain, guardDepth } from './faults.js'
 import { type Fields, Limit } from './format.js'
 import { copyEach } from './generate.js'
-import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, looksPlain, makeBinary } from './kinds.js'
-import { plainShapes, shapesOfClass } from './shape-trie.js'
+import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, makeBinary } from './kinds.js'
+import { plainShapes, shapesOf } from './shape-trie.js'
 
 /** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
 export function copyValue<T>(value: T): T {
@@ -21,8 +21,8 @@ function copyAny(value: unknown, depth: number): unknown {
 function copyObject(value: object, depth: number): unknown {
   if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'copy')
   if (isPlainArray(value)) return copyArray(value, depth + 1)
-  const shape = looksPlain(value) ? plainShapes.shapeOf(value) : undefined
-  return shape === undefined ? copyOther(value, depth + 1) : shape.copy(value as Fields, depth + 1, copyObject)
+  const shape = ArrayBuffer.isView(value) ? undefined : plainShapes.find(value as Fields)
+  return shape?.copy(value as Fields, depth + 1, copyObject) ?? copyOther(value, depth + 1)
 }
 
 function copyArray(items: unknown[], depth: number): unknown[] {
@@ -37,8 +37,12 @@ function copyArray(items: unknown[], depth: number): unknown[] {
 function copyOther(value: object, depth: number): unknown {
   const kind = kindOf(value)
   switch (kind.form) {
-    case Form.Plain:
-      return copyEach(Object.keys(value), value as Fields, depth, copyObject, {})
+    case Form.Plain: {
+      const names = Object.keys(value)
+      // The next such record will find its shape. One of another realm may have a shape already.
+      if (kind.prototype === Object.prototype) plainShapes.admit(value as Fields, names)
+      return copyEach(names, value as Fields, depth, copyObject, {})
+    }
     case Form.Bare:
       return copyEach(Object.keys(value), value as Fields, depth, copyObject, Object.create(null))
     case Form.Array:
@@ -71,8 +75,8 @@ function copyOther(value: object, depth: number): unknown {
 
 function copyInstance(value: Fields, kind: Kind, depth: number): Fields {
   const target: Fields = Object.create(kind.prototype)
-  const shape = shapesOfClass(kind.name).shapeOf(value)
+  const shape = shapesOf(kind).find(value) ?? shapesOf(kind).admit(value, Object.keys(value))
   return shape?.isAssignableOn(kind.prototype!)
-    ? shape.copy(value, depth, copyObject, target)
+    ? shape.copy(value, depth, copyObject, target)!
     : copyEach(Object.keys(value), value, depth, copyObject, target)
 }

@@ -3,7 +3,8 @@
 import { EventEmitter } from 'node:events'
 
 const NATIVE_CODE = /\{\s*\[native code\]\s*\}\s*$/
-const PRIVATE_MEMBER = /\bthis\.#[\p{ID_Start}_$]/u
+/** As written, or as TypeScript, Babel, SWC and esbuild rewrite it. */
+const PRIVATE_MEMBER = /\bthis\.#[\p{ID_Start}_$]|(?:_class_?private_?\w+|__private(?:Add|Get|Set))\)?\(this\b/iu
 const SIGNS_OF_PRIVATES = [
   /(?:\.|[{;}\n]\s*)#[\p{ID_Start}_$]/u,
   // What TypeScript, Babel, SWC and esbuild turn #private into, and the same when minified.

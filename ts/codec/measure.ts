@@ -1,6 +1,6 @@
 import { explain, FAULT, guardDepth } from './faults.js'
 import { type Fields, Limit } from './format.js'
-import { Form, isPlainArray, kindOf, looksPlain } from './kinds.js'
+import { Form, isPlainArray, kindOf } from './kinds.js'
 import { ValueWriter } from './writer.js'
 
 /** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
@@ -41,22 +41,22 @@ function spend(value: unknown, room: number, depth: number): number {
 function spendObject(value: object, room: number, depth: number): number {
   if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'store')
   if (isPlainArray(value)) return spendItems(value, room, depth + 1)
-  if (!looksPlain(value)) return spendOther(value, room, depth + 1)
-  let left = room - 9
+  if (Object.getPrototypeOf(value) !== Object.prototype) return spendOther(value, room, depth + 1)
+  return spendFields(value as Fields, room - 9, depth + 1)
+}
+
+function spendFields(value: Fields, room: number, depth: number): number {
+  let left = room
   for (const name in value) {
-    if (!Object.prototype.hasOwnProperty.call(value, name)) return kindOf(value).form === Form.Plain ? left : fail()
+    if (!Object.prototype.hasOwnProperty.call(value, name)) break
     const field = value[name]
     left -= name.length
     if (typeof field === 'number') left -= 9
     else if (typeof field === 'string') left -= 5 + field.length
-    else left = spend(field, left - 2, depth + 1)
+    else left = spend(field, left - 2, depth)
     if (left < 0) break
   }
   return left
-}
-
-function fail(): never {
-  throw FAULT
 }
 
 function spendItems(items: unknown[], room: number, depth: number): number {
@@ -72,11 +72,7 @@ function spendOther(value: object, room: number, depth: number): number {
     case Form.Plain:
     case Form.Bare:
     case Form.Instance:
-      for (const name of Object.keys(value)) {
-        if (left < 0) break
-        left = spend((value as Fields)[name], left - 2 - name.length, depth)
-      }
-      return left
+      return spendFields(value as Fields, left, depth)
     case Form.Array:
       return spendItems(value as unknown[], room, depth)
     case Form.Date:

@@ -1,16 +1,16 @@
 // Strings, numbers and bigints, which keys and values write alike. Each has exactly one encoding.
 
 import { type ByteReader, type ByteWriter, claim, damaged } from './bytes.js'
+import { compile } from './compile.js'
 import { Tag } from './format.js'
 
-/** Up to these lengths a loop is quicker than a call into Node. */
-const LOOP_WRITE_LENGTH = 40
-const LOOP_READ_LENGTH = 24
+/** Up to this length JavaScript is quicker than a call into Node. */
+const SHORT_LENGTH = 40
 const BEYOND_LATIN1 = /[\u0100-\uffff]/
 
 export function writeString(writer: ByteWriter, text: string): void {
   const length = text.length
-  if (length > LOOP_WRITE_LENGTH) return writeLongString(writer, text)
+  if (length > SHORT_LENGTH) return writeLongString(writer, text)
   writer.reserve(length + 1)
   const bytes = writer.bytes
   const start = writer.position + 1
@@ -39,7 +39,7 @@ function writeUtf16(writer: ByteWriter, text: string): void {
   writeHeader(writer, Tag.Utf16, length)
   writer.reserve(length * 2)
   const { view, position } = writer
-  if (length > LOOP_WRITE_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
+  if (length > SHORT_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
   else for (let index = 0; index < length; index++) view.setUint16(position + index * 2, text.charCodeAt(index), true)
   writer.position = position + length * 2
 }
@@ -82,24 +82,27 @@ export function writeBigInt(writer: ByteWriter, value: bigint): void {
   writer.position += 8
 }
 
-const codesOfLength = Array.from({ length: LOOP_READ_LENGTH + 1 }, (_, length) => Array.from({ length }, () => 0))
+type ReadText = (bytes: Buffer, start: number) => string
+
+/** One call with every character as an argument takes a third of the time of Buffer's toString. */
+const latin1Readers: ReadText[] = Array.from({ length: SHORT_LENGTH + 1 }, (_, length): ReadText => (...args) => {
+  const codes = Array.from({ length }, (_, index) => `bytes[start + ${index}]`)
+  latin1Readers[length] =
+    compile<ReadText>('bytes, start', `return String.fromCharCode(${codes.join(', ')})`) ??
+    ((bytes, start) => bytes.toString('latin1', start, start + length))
+  return latin1Readers[length](...args)
+})
 
 /** The result is a flat string of its own, never a slice of a larger one. */
 export function readLatin1(reader: ByteReader, length: number): string {
   const start = claim(reader, length)
-  const bytes = reader.bytes
-  if (length > LOOP_READ_LENGTH) return bytes.toString('latin1', start, start + length)
-  const codes = codesOfLength[length]
-  for (let index = 0; index < length; index++) codes[index] = bytes[start + index]
-  return String.fromCharCode.apply(null, codes)
+  if (length > SHORT_LENGTH) return reader.bytes.toString('latin1', start, start + length)
+  return latin1Readers[length](reader.bytes, start)
 }
 
 function readUtf16(reader: ByteReader, length: number): string {
   const start = claim(reader, length * 2)
-  if (length > LOOP_READ_LENGTH) return reader.bytes.toString('utf16le', start, start + length * 2)
-  const codes = codesOfLength[length]
-  for (let index = 0; index < length; index++) codes[index] = reader.view.getUint16(start + index * 2, true)
-  return String.fromCharCode.apply(null, codes)
+  return reader.bytes.toString('utf16le', start, start + length * 2)
 }
 
 export function readString(reader: ByteReader): string {

@@ -1,10 +1,10 @@
 import { ByteWriter } from './bytes.js'
 import { explain, FAULT, guardDepth, TOO_LARGE } from './faults.js'
 import { type Fields, Limit, Tag } from './format.js'
-import { bytesOf, Form, isPlainArray, kindOf, looksPlain } from './kinds.js'
+import { bytesOf, Form, isPlainArray, type Kind, kindOf } from './kinds.js'
 import { writeBigInt, writeHeader, writeNumber, writeString } from './scalars.js'
-import { plainShapes, shapesOfClass } from './shape-trie.js'
-import { type Shape, ShapeSet } from './shapes.js'
+import { plainShapes, shapesOf } from './shape-trie.js'
+import { ShapeSet } from './shapes.js'
 
 /** More than generated code ever reserves beyond what it writes. */
 const RESERVE_MARGIN = 4096
@@ -42,8 +42,8 @@ export class ValueWriter extends ByteWriter {
       if (value === null) return this.u8(Tag.Null)
       if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'store')
       if (isPlainArray(value)) return this.array(value, depth + 1)
-      const shape = looksPlain(value) ? plainShapes.shapeOf(value) : undefined
-      if (shape !== undefined) return this.shaped(shape, value as Fields, depth + 1)
+      const shape = ArrayBuffer.isView(value) ? undefined : plainShapes.find(value as Fields)
+      if (shape !== undefined && shape.write(this, value as Fields, depth + 1)) return this.shapes.add(shape)
       return this.other(value, depth + 1)
     }
     if (typeof value === 'number') return writeNumber(this, value)
@@ -71,11 +71,6 @@ export class ValueWriter extends ByteWriter {
     super.grow(needed)
   }
 
-  private shaped(shape: Shape, value: Fields, depth: number): void {
-    this.shapes.add(shape)
-    shape.write(this, value, depth)
-  }
-
   private array(items: unknown[], depth: number): void {
     const length = items.length
     if (length > this.maxBytes) throw TOO_LARGE
@@ -91,16 +86,11 @@ export class ValueWriter extends ByteWriter {
   private other(value: object, depth: number): void {
     const kind = kindOf(value)
     switch (kind.form) {
-      case Form.Plain: {
-        // One that looks plain has been refused a shape already.
-        const shape = looksPlain(value) ? undefined : plainShapes.shapeOf(value as Fields)
-        if (shape !== undefined) return this.shaped(shape, value as Fields, depth)
-        this.u8(Tag.InlineObject)
-        return this.inlineFields(value as Fields, depth)
-      }
+      case Form.Plain:
+        return this.plain(value as Fields, depth)
       case Form.Bare:
         this.u8(Tag.InlineBareObject)
-        return this.inlineFields(value as Fields, depth)
+        return this.inlineFields(value as Fields, Object.keys(value), depth)
       case Form.Array:
         return this.array(value as unknown[], depth)
       case Form.Date: {
@@ -113,15 +103,10 @@ export class ValueWriter extends ByteWriter {
         return this.set(value as Set<unknown>, depth)
       case Form.Binary:
         return this.binary(kind.binaryType, bytesOf(value as ArrayBufferView))
-      case Form.Instance: {
-        const shape = shapesOfClass(kind.name).shapeOf(value as Fields)
-        if (shape !== undefined) return this.shaped(shape, value as Fields, depth)
-        this.u8(Tag.InlineInstance)
-        writeString(this, kind.name)
-        return this.inlineFields(value as Fields, depth)
-      }
+      case Form.Instance:
+        return this.instance(value as Fields, kind, depth)
       case Form.Coded: {
-        const shape = shapesOfClass(kind.name).coded()
+        const shape = shapesOf(kind).coded()
         this.shapes.add(shape)
         this.shapeId(shape.low, shape.high)
         return this.nested(kind.codec!.encode(value), depth)
@@ -131,8 +116,29 @@ export class ValueWriter extends ByteWriter {
     }
   }
 
-  private inlineFields(value: Fields, depth: number): void {
+  /** A new shape, a dictionary, or an object of another realm. */
+  private plain(value: Fields, depth: number): void {
     const names = Object.keys(value)
+    const foreign = Object.getPrototypeOf(value) !== Object.prototype
+    const shape = (foreign ? plainShapes.find(value) : undefined) ?? plainShapes.admit(value, names)
+    if (shape === undefined) {
+      this.u8(Tag.InlineObject)
+      return this.inlineFields(value, names, depth)
+    }
+    this.shapeId(shape.low, shape.high)
+    for (const name of names) this.nested(value[name], depth)
+    this.shapes.add(shape)
+  }
+
+  private instance(value: Fields, kind: Kind, depth: number): void {
+    const shape = shapesOf(kind).find(value) ?? shapesOf(kind).admit(value, Object.keys(value))
+    if (shape?.write(this, value, depth)) return this.shapes.add(shape)
+    this.u8(Tag.InlineInstance)
+    writeString(this, kind.name)
+    this.inlineFields(value, Object.keys(value), depth)
+  }
+
+  private inlineFields(value: Fields, names: string[], depth: number): void {
     this.u32(names.length)
     for (const name of names) {
       writeString(this, name)

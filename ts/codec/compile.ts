@@ -1,0 +1,14 @@
+let allowed = true
+
+/** Makes a function from source text, or returns undefined where code generation is disallowed. */
+export function compile<F>(parameters: string, body: string): F | undefined {
+  if (!allowed) return undefined
+  try {
+    // eslint-disable-next-line typescript/no-implied-eval
+    return new Function(parameters, `'use strict'\n${body}`) as F
+  } catch (error) {
+    if ((error as Error).name !== 'EvalError') throw error
+    allowed = false
+    return undefined
+  }
+}
