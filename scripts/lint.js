@@ -1,0 +1,21 @@
+// Runs every static check, also after one has failed.
+import { $, path } from 'zx'
+
+const run = $({ cwd: path.join(import.meta.dirname, '..'), preferLocal: true, nothrow: true, stdio: 'inherit' })
+
+const CHECKS = [
+  'tsc --noEmit',
+  'oxlint --deny-warnings',
+  'oxlint --deny-warnings --type-aware ts examples',
+  'oxfmt --check',
+  'cargo fmt --all --check',
+  'cargo clippy --workspace --all-targets -- -D warnings',
+]
+
+const failed = []
+for (const check of CHECKS) {
+  console.log(`$ ${check}`)
+  if (!(await run`${check.split(' ')}`).ok) failed.push(check)
+}
+console.log(failed.length === 0 ? `\nAll ${CHECKS.length} checks passed.` : `\nFailed:\n  ${failed.join('\n  ')}`)
+process.exitCode = failed.length === 0 ? 0 : 1
