@@ -1,0 +1,45 @@
+import test from 'ava'
+import { parseCommand } from '../../dist/cli/arguments.js'
+
+const parse = (line) => parseCommand(line.split(' ').filter(Boolean))
+
+test('each flag sets its option', (t) => {
+  const line =
+    'run job.ts --parallelism 2 --checkpoint-dir state --checkpoint-interval=1.5s --guarantee at-most-once ' +
+    '--restore-from saved --drop-unclaimed-state -- --help x -- y'
+  t.deepEqual(parse(line), {
+    kind: 'run',
+    module: 'job.ts',
+    options: {
+      parallelism: 2,
+      checkpointing: { directory: 'state', interval: 1500, guarantee: 'at-most-once' },
+      restoreFrom: 'saved',
+      dropUnclaimedState: true,
+      args: ['--help', 'x', '--', 'y'],
+    },
+  })
+})
+
+test("a flag that is absent does not override the module's option", (t) => {
+  t.deepEqual(parse('run job.ts').options, { args: [] })
+  t.deepEqual(parse('run --checkpoint-interval 500ms job.ts').options, { checkpointing: { interval: 500 }, args: [] })
+})
+
+for (const [line, message] of [
+  ['', /command is missing/],
+  ['job.ts', /no command 'job.ts'/],
+  ['run', /job is missing/],
+  ['run job.ts more', /'more' is unexpected.* after --/],
+  ['run job.ts --output x', /no option --output.* after --/],
+  ['run job.ts --parallelism', /--parallelism.*missing/],
+  ['run job.ts --parallelism 0', /whole number from 1, not '0'/],
+  ['run job.ts --parallelism 1.5', /not '1.5'/],
+  ['run job.ts --checkpoint-interval 5', /with its unit/],
+  ['run job.ts --checkpoint-interval 0s', /above 0/],
+  ['run job.ts --checkpoint-dir=', /empty name/],
+  ['run job.ts --guarantee once', /one of exactly-once, at-least-once, at-most-once/],
+]) {
+  test(`'tailrace ${line}' is a wrong call`, (t) => {
+    t.throws(() => parse(line), { code: 'TAILRACE_WRONG_CALL', message })
+  })
+}
