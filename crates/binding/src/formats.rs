@@ -1,1 +1,204 @@
+//! The parsers. A call to `parse` leaves its values on this thread's tape, which `takeTape` copies out.
 
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect};
+use tailrace_core::formats::{FormatError, Input, Progress, Tape, encoding, json, lines};
+
+thread_local! {
+    static TAPE: RefCell<Tape> = RefCell::default();
+}
+
+fn thrown(error: FormatError) -> Error {
+    Error::from_reason(error.0)
+}
+
+#[napi(object)]
+pub struct ParsedBadRecord {
+    pub text: String,
+    pub line: u32,
+    pub cause: String,
+}
+
+#[napi(object)]
+pub struct ParseProgress {
+    pub records: u32,
+    pub bytes: u32,
+    pub lines: u32,
+    pub bad: Option<ParsedBadRecord>,
+    pub in_doubt: bool,
+    /// The length of each section of the tape.
+    pub sections: Vec<u32>,
+}
+
+fn on_tape(parse: impl FnOnce(&mut Tape) -> std::result::Result<Progress, FormatError>) -> Result<ParseProgress> {
+    TAPE.with_borrow_mut(|tape| {
+        tape.clear();
+        let Progress { records, bytes, lines, bad, in_doubt } = parse(tape).map_err(thrown)?;
+        let bad = bad.map(|bad| ParsedBadRecord { text: bad.text, line: bad.line, cause: bad.cause });
+        let sections = tape.sections().map(|section| section.len() as u32).into();
+        Ok(ParseProgress { records, bytes: bytes as u32, lines, bad, in_doubt, sections })
+    })
+}
+
+#[napi(catch_unwind)]
+pub fn take_tape(mut target: BufferSlice) -> Result<()> {
+    TAPE.with_borrow_mut(|tape| {
+        let mut target: &mut [u8] = &mut target;
+        for section in tape.sections() {
+            std::io::Write::write_all(&mut target, section)?;
+        }
+        tape.clear();
+        Ok(())
+    })
+}
+
+#[napi(catch_unwind)]
+pub fn parse_lines(bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+    on_tape(|tape| Ok(lines::parse(Input { bytes, at_end, max_records }, tape)))
+}
+
+#[napi]
+#[derive(Default)]
+pub struct JsonParser(json::JsonParser);
+
+#[napi]
+impl JsonParser {
+    #[napi(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn parse(&mut self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+        on_tape(|tape| Ok(self.0.parse(Input { bytes, at_end, max_records }, tape)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn field_names(&self, shape: u32) -> Vec<String> {
+        self.0.field_names(shape)
+    }
+}
+
+#[napi(object)]
+pub struct CsvSettings {
+    pub names: Vec<String>,
+    pub types: Vec<String>,
+    pub delimiter: Option<u8>,
+    pub time_zone: Option<String>,
+    pub conventions: String,
+}
+
+/// `header` has a character for each byte, since its encoding may not be known yet.
+#[napi(object)]
+pub struct CsvDialect {
+    pub header: String,
+    pub delimiter: u8,
+    pub encoding: String,
+    pub conventions: String,
+}
+
+const CHARSETS: [(&str, Charset); 3] =
+    [("", Charset::Unknown), ("utf-8", Charset::Utf8), ("windows-1252", Charset::Windows1252)];
+
+#[napi]
+pub struct CsvFormat(Arc<CsvOptions>);
+
+#[napi]
+impl CsvFormat {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(settings: CsvSettings) -> Result<Self> {
+        let columns = settings.names.into_iter().zip(&settings.types);
+        Ok(Self(Arc::new(CsvOptions {
+            columns: columns.map(|(name, kind)| Column::new(name, kind).map_err(thrown)).collect::<Result<_>>()?,
+            delimiter: settings.delimiter,
+            zone: csv::time_zone(settings.time_zone.as_deref()).map_err(thrown)?,
+            conventions: settings.conventions.bytes().filter_map(Convention::from_letter).collect(),
+        })))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn open(&self, known_utf8: bool, saved: Option<CsvDialect>) -> Result<CsvParser> {
+        let dialect = saved.map(|saved| Dialect {
+            header: saved.header.chars().map(|byte| byte as u8).collect(),
+            delimiter: saved.delimiter,
+            charset: CHARSETS
+                .iter()
+                .find(|(name, _)| *name == saved.encoding)
+                .map_or(Charset::Unknown, |found| found.1),
+            conventions: saved.conventions,
+        });
+        let charset = if known_utf8 { Charset::Utf8 } else { Charset::Unknown };
+        csv::CsvParser::new(self.0.clone(), charset, dialect.as_ref()).map(CsvParser).map_err(thrown)
+    }
+}
+
+#[napi]
+pub struct CsvParser(csv::CsvParser);
+
+#[napi]
+impl CsvParser {
+    #[napi(catch_unwind)]
+    pub fn parse(&mut self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+        on_tape(|tape| self.0.parse(Input { bytes, at_end, max_records }, tape))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn survey(&mut self, bytes: &[u8], at_end: bool) -> Result<ParseProgress> {
+        on_tape(|_| Ok(self.0.survey(Input { bytes, at_end, max_records: u32::MAX })))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn end_survey(&mut self) {
+        self.0.end_survey();
+    }
+
+    #[napi(catch_unwind)]
+    pub fn dialect(&self) -> Option<CsvDialect> {
+        self.0.dialect().map(|dialect| CsvDialect {
+            header: dialect.header.into_iter().map(char::from).collect(),
+            delimiter: dialect.delimiter,
+            encoding: CHARSETS
+                .iter()
+                .find(|(_, charset)| *charset == dialect.charset)
+                .map_or("", |found| found.0)
+                .into(),
+            conventions: dialect.conventions,
+        })
+    }
+}
+
+#[napi]
+pub struct Transcoder(encoding::Transcoder);
+
+#[napi]
+impl Transcoder {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(label: String) -> Result<Self> {
+        encoding::Transcoder::new(&label).map(Self).map_err(thrown)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn convert(&mut self, bytes: &[u8], at_end: bool) -> Buffer {
+        self.0.convert(bytes, at_end).into()
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn encoding_name(label: String) -> Result<String> {
+    Ok(encoding::find(&label).map_err(thrown)?.name().to_lowercase())
+}
+
+#[napi(catch_unwind)]
+pub fn encode_text(text: String, label: String) -> Result<Buffer> {
+    Ok(encoding::encode(&text, &label).map_err(thrown)?.into())
+}
+
+/// Goes on from `previous`, the checksum of the bytes before these.
+#[napi(catch_unwind)]
+pub fn continue_crc32(previous: u32, bytes: &[u8]) -> u32 {
+    tailrace_core::formats::continue_crc32(previous, bytes)
+}

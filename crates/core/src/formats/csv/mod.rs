@@ -1,0 +1,93 @@
+//! CSV as people save it. Columns are found by header name, and nothing ambiguous is guessed.
+
+mod cell;
+mod charset;
+mod convention;
+mod header;
+mod number;
+mod parser;
+mod row;
+mod timestamp;
+
+use jiff::tz::TimeZone;
+
+pub use charset::Charset;
+pub use convention::Convention;
+pub use parser::CsvParser;
+
+use super::{FormatError, quote};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ColumnKind {
+    String,
+    Number,
+    BigInt,
+    Boolean,
+    Timestamp,
+}
+
+pub struct Column {
+    name: String,
+    kind: ColumnKind,
+    optional: bool,
+}
+
+impl Column {
+    /// `type_name` is as users write it, such as `number?`.
+    pub fn new(name: String, type_name: &str) -> Result<Self, FormatError> {
+        let kind = match type_name.strip_suffix('?').unwrap_or(type_name) {
+            "string" => ColumnKind::String,
+            "number" => ColumnKind::Number,
+            "bigint" => ColumnKind::BigInt,
+            "boolean" => ColumnKind::Boolean,
+            "timestamp" => ColumnKind::Timestamp,
+            _ => {
+                return Err(FormatError(format!(
+                    "the column {} has the unknown type {}. Use 'string', 'number', 'bigint', 'boolean' or \
+                     'timestamp', with '?' at the end if a cell may be empty",
+                    quote(&name),
+                    quote(type_name)
+                )));
+            }
+        };
+        Ok(Self { name, kind, optional: type_name.ends_with('?') })
+    }
+
+    /// The two conventions that a column of this kind chooses between.
+    fn conventions(&self) -> [Convention; 2] {
+        if self.kind == ColumnKind::Timestamp { convention::DATE_ORDERS } else { convention::DECIMAL_MARKS }
+    }
+}
+
+pub struct CsvOptions {
+    pub columns: Vec<Column>,
+    pub delimiter: Option<u8>,
+    pub zone: TimeZone,
+    /// The decimal mark and the date order, where the user gave them.
+    pub conventions: Vec<Convention>,
+}
+
+pub fn time_zone(name: Option<&str>) -> Result<TimeZone, FormatError> {
+    name.map_or(Ok(TimeZone::UTC), |name| {
+        let unknown = || format!("{} is not a time zone. Use an IANA name such as 'Europe/Berlin'", quote(name));
+        TimeZone::get(name).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| FormatError(unknown()))
+    })
+}
+
+/// All that has been detected about a file: with it, a new parser goes on in the middle as the old one would have.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dialect {
+    pub header: Vec<u8>,
+    pub delimiter: u8,
+    pub charset: Charset,
+    /// A letter of [`Convention`] for each cell of the header, or a space.
+    pub conventions: String,
+}
+
+/// Text that a spreadsheet would run as a formula is written after an apostrophe. This takes that one off again.
+#[inline]
+fn unguard(content: &[u8]) -> &[u8] {
+    let Some(rest) = content.strip_prefix(b"'") else { return content };
+    let guarded = matches!(rest.iter().find(|&&byte| byte != b'\''), Some(b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r'));
+    if guarded { rest } else { content }
+}
