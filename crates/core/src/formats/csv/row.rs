@@ -32,7 +32,7 @@ impl Cell {
     }
 
     pub fn is_blank(&self, bytes: &[u8]) -> bool {
-        bytes[self.range.clone()].trim_ascii().is_empty()
+        self.range.is_empty() || !self.quoted && bytes[self.range.clone()].trim_ascii().is_empty()
     }
 }
 

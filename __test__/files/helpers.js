@@ -1,0 +1,79 @@
+import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { fileSource } from '../../dist/connectors/files/index.js'
+
+export const FILES_MODULE = new URL('../../dist/connectors/files/index.js', import.meta.url).href
+
+export function folder(t) {
+  const path = realpathSync(mkdtempSync(join(tmpdir(), 'tailrace-files-')))
+  t.teardown(() => rmSync(path, { recursive: true, force: true }))
+  return path
+}
+
+export function fileWith(t, content, name = 'input') {
+  const path = join(folder(t), name)
+  writeFileSync(path, content)
+  return path
+}
+
+export async function batchesOf(source, split, from) {
+  const batches = []
+  for await (const batch of source.read(split, from, new AbortController().signal)) batches.push(batch)
+  return batches
+}
+
+export async function readAll(paths, format) {
+  const source = fileSource(paths, format)
+  const batches = []
+  for (const split of await source.listSplits()) batches.push(...(await batchesOf(source, split)))
+  return { batches, records: batches.flatMap((b) => b.records), failed: batches.flatMap((b) => b.failed ?? []) }
+}
+
+/** Replaces the warnings that Node would print with a list. */
+export function captureWarnings() {
+  const warnings = []
+  process.removeAllListeners('warning').on('warning', (warning) => warnings.push(warning))
+  return warnings
+}
+
+export async function until(condition) {
+  for (const deadline = Date.now() + 20_000; !condition(); await sleep(5)) {
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${condition}`)
+  }
+}
+
+/** Reads a followed source as the engine does. `stop` returns the positions to start the next one from. */
+export function startFollowing(t, paths, format, saved = new Map()) {
+  const source = fileSource(paths, format, { follow: true })
+  const controller = new AbortController()
+  const positions = structuredClone(saved)
+  const readers = new Map()
+  const run = { records: [], failed: [], caughtUp: new Set(), ended: new Set(), stop }
+
+  async function read(split) {
+    for await (const batch of source.read(split, positions.get(split), controller.signal)) {
+      run.records.push(...batch.records)
+      run.failed.push(...(batch.failed ?? []))
+      run.caughtUp[batch.caughtUp ? 'add' : 'delete'](split)
+      positions.set(split, structuredClone(batch.position))
+    }
+    if (!controller.signal.aborted) run.ended.add(split)
+  }
+  const discovery = (async () => {
+    for (; !controller.signal.aborted; await sleep(50)) {
+      for (const split of [...saved.keys(), ...(await source.listSplits())]) {
+        if (!readers.has(split)) readers.set(split, read(split))
+      }
+    }
+  })()
+  async function stop() {
+    controller.abort()
+    await discovery
+    await Promise.all(readers.values())
+    return positions
+  }
+  t.teardown(stop)
+  return run
+}

@@ -1,0 +1,107 @@
+// The bytes of one followed file, from its first line until it is rotated away, truncated or deleted.
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type Chunks, NOTHING_NOW, openReaders, type RawInput } from './input.js'
+import { type FileFacts, PooledFile } from './pooled-file.js'
+import { bears, type Mark, markOf } from './rotation.js'
+
+/** Part of the checkpoint format. */
+export interface Whereabouts {
+  path: string
+  id: string
+  /** The file's time when it was last read, in microseconds. */
+  modified: number
+  mark: Mark
+}
+
+export interface Tracker {
+  /** Finds the content that was being read, when its file has moved or no longer holds it. */
+  relocate(last: Whereabouts): Promise<PooledFile | undefined>
+  /** Asked at the file's end: may it still grow, has another taken its place, or is it done with? */
+  judge(file: PooledFile, facts: FileFacts, quietFor: number): Promise<'current' | 'replaced' | 'done'>
+}
+
+/** Polling works on every file system, and needs no descriptor. It slows as a file stays quiet, and as files are many. */
+export function pause(quietFor: number, signal: AbortSignal): Promise<void> {
+  return sleep(Math.max(Math.min(10 + quietFor / 10, 200), openReaders() / 10), undefined, { signal })
+}
+
+export class FollowedFile implements RawInput {
+  readonly growing = true
+  /** It ended because its content could no longer be found. */
+  lost = false
+
+  constructor(
+    public file: PooledFile,
+    private mark: Mark,
+    private modified: number,
+    private readonly tracker: Tracker,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  get name(): string {
+    return this.file.path
+  }
+
+  whereabouts(): Whereabouts {
+    return { path: this.file.path, id: this.file.id, modified: this.modified, mark: this.mark }
+  }
+
+  peek(start: number): Chunks {
+    return this.file.chunks(start, this.file.facts()?.size ?? 0)
+  }
+
+  async *chunks(start: number): Chunks {
+    let offset = start
+    let lastGrowth = Date.now()
+    for (;;) {
+      this.signal.throwIfAborted()
+      const facts = this.file.facts()
+      const changed = facts !== undefined && (facts.size !== offset || facts.modified !== this.modified)
+      let intact = facts !== undefined && (!changed || bears(this.file, this.mark))
+      const before = offset
+      if (intact && changed) {
+        for await (const chunk of this.file.chunks(offset, facts!.size)) {
+          intact = this.advance(offset + chunk.length)
+          if (!intact) break
+          this.modified = facts!.modified
+          offset += chunk.length
+          yield chunk
+          this.signal.throwIfAborted()
+        }
+      }
+      if (!intact) {
+        this.lost = !(await this.relocate())
+        if (this.lost) return
+      } else if (offset > before) {
+        lastGrowth = Date.now()
+      } else if (offset < facts!.size) {
+        // It moved or shrank just now, which the next round will see.
+        await pause(0, this.signal)
+      } else {
+        this.modified = facts!.modified
+        const verdict = await this.tracker.judge(this.file, facts!, Date.now() - lastGrowth)
+        // An editor saves by replacing the file, and its new one starts as the old one did.
+        if (verdict !== 'current' && facts!.deleted && (await this.relocate())) continue
+        if (verdict === 'done' && this.file.facts()?.size === offset) return
+        if (verdict === 'current') yield NOTHING_NOW
+        await pause(Date.now() - lastGrowth, this.signal)
+      }
+    }
+  }
+
+  /** Checks the old mark after the read, so that bytes written after a truncation never pass as the next ones. */
+  private advance(length: number): boolean {
+    const mark = length > this.mark.length ? markOf(this.file, length) : this.mark
+    if (!mark || !bears(this.file, this.mark)) return false
+    this.mark = mark
+    return true
+  }
+
+  private async relocate(): Promise<boolean> {
+    const found = await this.tracker.relocate(this.whereabouts())
+    if (!found) return false
+    this.file.close()
+    this.file = found
+    return true
+  }
+}

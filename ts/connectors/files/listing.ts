@@ -1,0 +1,68 @@
+// Turns the user's paths into files.
+import { readdirSync, realpathSync } from 'node:fs'
+import { join, resolve, sep } from 'node:path'
+import { isMissing, unreadable } from './input.js'
+import { type FileFacts, inspect } from './pooled-file.js'
+
+export interface ListedFile {
+  path: string
+  facts: FileFacts
+}
+
+export interface Expansion {
+  /** Absolute. */
+  path: string
+  kind: 'single' | 'folder' | 'glob'
+  /** Sorted by path. None for a single path that does not exist. */
+  files: ListedFile[]
+}
+
+export const GLOB_SYNTAX = /[*?[{]|[!@+]\(/
+
+/** A name that exists is taken as it is, even if it looks like a glob. */
+export async function expand(pattern: string, base: string): Promise<Expansion> {
+  const path = resolve(base, pattern)
+  try {
+    const facts = inspect(path)
+    if (facts?.kind === 'folder') return { path, kind: 'folder', files: sorted(walk(path, new Set())) }
+    if (facts || !GLOB_SYNTAX.test(pattern)) return { path, kind: 'single', files: facts ? [{ path, facts }] : [] }
+
+    const { glob } = await import('tinyglobby')
+    const matches = await glob(pattern.replaceAll(sep, '/'), { cwd: base, absolute: true, expandDirectories: false })
+    const files = matches.map((match) => ({ path: resolve(match), facts: inspect(match) })).filter(isFile)
+    return { path, kind: 'glob', files: sorted(files) }
+  } catch (error) {
+    throw unreadable(path, error)
+  }
+}
+
+/** A folder's own entries. One that is removed meanwhile is left out. */
+export function entries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
+  try {
+    const paths = readdirSync(folder)
+      .filter(wanted)
+      .map((name) => join(folder, name))
+    return paths.map((path) => ({ path, facts: inspect(path) })).filter((entry): entry is ListedFile => !!entry.facts)
+  } catch (error) {
+    if (isMissing(error)) return []
+    throw error
+  }
+}
+
+/** `seen` ends loops of symbolic links. */
+function walk(folder: string, seen: Set<string>): ListedFile[] {
+  const found = entries(folder, (name) => !name.startsWith('.'))
+  if (found.length === 0) return found
+  const real = realpathSync(folder)
+  if (seen.has(real)) return []
+  seen.add(real)
+  return found.flatMap((entry) => (entry.facts.kind === 'folder' ? walk(entry.path, seen) : [entry].filter(isFile)))
+}
+
+function isFile(entry: { path: string; facts: FileFacts | undefined }): entry is ListedFile {
+  return entry.facts?.kind === 'file'
+}
+
+function sorted(files: ListedFile[]): ListedFile[] {
+  return files.toSorted((first, second) => (first.path < second.path ? -1 : 1))
+}

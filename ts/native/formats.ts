@@ -1,0 +1,56 @@
+// The addon's parsers. They read UTF-8 that starts at a record, and leave what they read on this thread's tape.
+import { addon } from './addon.js'
+
+export interface Progress {
+  records: number
+  /** Bytes and lines passed, those of `bad` included. */
+  bytes: number
+  lines: number
+  /** It follows the records. Its line is counted from 0. */
+  bad?: { text: string; line: number; cause: string }
+  /** The next record is ambiguous, and a survey of the later ones may settle it. */
+  inDoubt: boolean
+  /** The byte lengths of the tape's cells, record starts, tags, short strings and long strings. */
+  sections: [number, number, number, number, number]
+}
+
+export type Parse = (bytes: Uint8Array, atEnd: boolean, maxRecords: number) => Progress
+
+/** What has been detected about a CSV file. It is saved in checkpoints. */
+export interface CsvDialect {
+  /** A character for each byte. */
+  header: string
+  delimiter: number
+  encoding: string
+  /** For each cell of the header: '.' or ',' for a decimal mark, 'd' or 'm' for a date order, or ' '. */
+  conventions: string
+}
+
+export interface CsvParser {
+  parse: Parse
+  survey(bytes: Uint8Array, atEnd: boolean): Progress
+  endSurvey(): void
+  dialect(): CsvDialect | null
+}
+
+interface CsvSettings {
+  names: string[]
+  types: string[]
+  delimiter: number | undefined
+  timeZone: string | undefined
+  conventions: string
+}
+
+interface Formats {
+  parseLines: Parse
+  JsonParser: new () => { parse: Parse; fieldNames(shape: number): string[] }
+  CsvFormat: new (settings: CsvSettings) => { open(knownUtf8: boolean, saved: CsvDialect | undefined): CsvParser }
+  /** Copies the sections of the last parse, end to end. */
+  takeTape(target: Buffer): void
+  Transcoder: new (encoding: string) => { convert(bytes: Uint8Array, atEnd: boolean): Buffer }
+  encodingName(label: string): string
+  encodeText(text: string, encoding: string): Buffer
+  continueCrc32(previous: number, bytes: Uint8Array): number
+}
+
+export const formats = addon as Formats
