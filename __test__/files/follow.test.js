@@ -74,11 +74,11 @@ for (const [rotation, rotate] of Object.entries(rotations)) {
 
 for (const [target, patternOf] of Object.entries(targets)) {
   test(`${target} starts over when the file is rewritten, even to a greater length`, async (t) => {
-    const path = fileWith(t, 'a\n', 'app.csv')
+    const path = fileWith(t, 'a\nhalf a li', 'app.csv')
     const run = startFollowing(t, patternOf(path), lines())
     await settled(run, 1)
-    writeFileSync(path, 'bb\ncc\n')
-    t.deepEqual(await settled(run, 3), ['a', 'bb', 'cc'])
+    writeFileSync(path, 'bbbbbbbb\ncc\n')
+    t.deepEqual(await settled(run, 3), ['a', 'bbbbbbbb', 'cc'])
     t.true(warned('TAILRACE_FILE_REPLACED', path))
   })
 }

@@ -54,7 +54,7 @@ const { value } = fc.letrec((tie) => ({
   ).map((fields) => `{${fields}}`),
 }))
 const damaged = fc
-  .tuple(value, fc.nat(), fc.nat(2), pick('', ...'"\\,:{}[]0.eE-+ux \t\0\x1f\u00a0\ufeff'))
+  .tuple(value, fc.nat(), fc.nat(2), pick('', ...'"\\,:{}[]0.eE-+ux \t\0\x1f\u00a0\ufeff'.split('')))
   .map(([text, at, cut, insert]) => {
     const characters = [...text]
     characters.splice(at % (characters.length + 1), cut, insert)

@@ -86,7 +86,10 @@ test('CSV has a header, quotes, and no formulas', async (t) => {
 })
 
 test('CSV reads back as it was written', async (t) => {
-  const text = fc.string({ unit: fc.constantFrom(...'=+-@\'",;|\t\r\n sté😀\ufeff\u00a0', 'sep='), maxLength: 3 })
+  const text = fc.string({
+    unit: fc.constantFrom(...Array.from('=+-@\'",;|\t\r\n sté😀\ufeff\u00a0'), 'sep='),
+    maxLength: 3,
+  })
   const values = {
     string: text,
     'string?': fc.option(text.filter(Boolean)),

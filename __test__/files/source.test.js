@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { appendFileSync, mkdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import { csv, fileSource, jsonLines, lines } from '../../dist/connectors/files/index.js'
@@ -28,6 +28,16 @@ test('lists folders and globs in order, once each, without dot names', async (t)
   t.deepEqual(await read('.'), ['[x].log', 'a.txt', 'b.txt', 'sub/d.txt'])
   t.deepEqual(await read('b.txt', '*.txt'), ['b.txt', 'a.txt'])
   t.deepEqual(await read('s*/*.{txt,log}', '[x].log'), ['sub/d.txt', '[x].log'])
+})
+
+test('a glob may start in a folder with an odd name', async (t) => {
+  for (const name of ['.cache', 'data (1)', 'a [b]', '{x,y}']) {
+    const root = join(folder(t), name)
+    mkdirSync(root)
+    writeFileSync(join(root, 'a.txt'), name)
+    for (const start of [root, relative('.', root)])
+      t.deepEqual((await readAll(join(start, '*.txt'), lines())).records, [name])
+  }
 })
 
 test('a missing file or an unmatched glob fails before anything is read', async (t) => {

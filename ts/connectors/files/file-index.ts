@@ -1,7 +1,7 @@
 // Decides which followed files are splits by path and which by id, and knows where the latter are.
-import { dirname, sep } from 'node:path'
+import { sep } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Expansion, GLOB_SYNTAX, type ListedFile } from './listing.js'
+import { type Expansion, fixedPart, type ListedFile } from './listing.js'
 
 export interface Listing {
   named: string[]
@@ -49,7 +49,7 @@ export class FileIndex {
 function mayOverlap(other: Expansion, { path, files }: Expansion): boolean {
   if (files[0]?.facts.kind === 'other') return false
   if (other.kind === 'single') return isRotation(other.path, path) || isRotation(path, other.path)
-  const root = other.kind === 'folder' ? other.path : dirname(`${other.path.split(GLOB_SYNTAX)[0]}_`)
+  const root = other.kind === 'folder' ? other.path : fixedPart(other.path)
   return path.startsWith(root + sep)
 }
 

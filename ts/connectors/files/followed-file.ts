@@ -1,7 +1,7 @@
 // The bytes of one followed file, from its first line until it is rotated away, truncated or deleted.
-import { setTimeout as sleep } from 'node:timers/promises'
-import { type Chunks, NOTHING_NOW, openReaders, type RawInput } from './input.js'
-import { type FileFacts, PooledFile } from './pooled-file.js'
+import { type Chunks, NOTHING_NOW, type RawInput } from './input.js'
+import { pause } from './pause.js'
+import type { FileFacts, PooledFile } from './pooled-file.js'
 import { bears, type Mark, markOf } from './rotation.js'
 
 /** Part of the checkpoint format. */
@@ -20,14 +20,8 @@ export interface Tracker {
   judge(file: PooledFile, facts: FileFacts, quietFor: number): Promise<'current' | 'replaced' | 'done'>
 }
 
-/** Polling works on every file system, and needs no descriptor. It slows as a file stays quiet, and as files are many. */
-export function pause(quietFor: number, signal: AbortSignal): Promise<void> {
-  return sleep(Math.max(Math.min(10 + quietFor / 10, 200), openReaders() / 10), undefined, { signal })
-}
-
 export class FollowedFile implements RawInput {
   readonly growing = true
-  /** It ended because its content could no longer be found. */
   lost = false
 
   constructor(

@@ -1,6 +1,6 @@
 // Turns the user's paths into files.
 import { readdirSync, realpathSync } from 'node:fs'
-import { join, resolve, sep } from 'node:path'
+import { dirname, join, relative, resolve, sep } from 'node:path'
 import { isMissing, unreadable } from './input.js'
 import { type FileFacts, inspect } from './pooled-file.js'
 
@@ -17,7 +17,7 @@ export interface Expansion {
   files: ListedFile[]
 }
 
-export const GLOB_SYNTAX = /[*?[{]|[!@+]\(/
+const GLOB_SYNTAX = /[*?[{]|[!@+]\(/
 
 /** A name that exists is taken as it is, even if it looks like a glob. */
 export async function expand(pattern: string, base: string): Promise<Expansion> {
@@ -28,12 +28,20 @@ export async function expand(pattern: string, base: string): Promise<Expansion> 
     if (facts || !GLOB_SYNTAX.test(pattern)) return { path, kind: 'single', files: facts ? [{ path, facts }] : [] }
 
     const { glob } = await import('tinyglobby')
-    const matches = await glob(pattern.replaceAll(sep, '/'), { cwd: base, absolute: true, expandDirectories: false })
+    const cwd = fixedPart(path)
+    const options = { cwd, absolute: true, expandDirectories: false }
+    const matches = await glob(relative(cwd, path).replaceAll(sep, '/'), options)
     const files = matches.map((match) => ({ path: resolve(match), facts: inspect(match) })).filter(isFile)
     return { path, kind: 'glob', files: sorted(files) }
   } catch (error) {
     throw unreadable(path, error)
   }
+}
+
+/** The folder where a glob's wildcards start. Brackets in the name of a folder that exists are not wildcards. */
+export function fixedPart(glob: string): string {
+  const parent = dirname(glob)
+  return !GLOB_SYNTAX.test(parent) || inspect(parent)?.kind === 'folder' ? parent : fixedPart(parent)
 }
 
 /** A folder's own entries. One that is removed meanwhile is left out. */

@@ -1,10 +1,12 @@
 // Open files that give their descriptors back, so that a thread can read thousands at once.
 import { type BigIntStats, closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { bufferBudget, type Chunks, isMissing } from './input.js'
 
 const MAX_DESCRIPTORS = 64
-export const CHUNK_BYTES = 128 << 10
+const CHUNK_BYTES = 128 << 10
+const TURN_BYTES = 4 << 20
 
 export interface FileFacts {
   /** The same after a rename. */
@@ -93,6 +95,8 @@ export class PooledFile {
       if (chunk.length === 0) return
       offset += chunk.length
       yield chunk
+      // Skipping, surveying and checking read much without a batch, and must still let timers and signals run.
+      if (offset % TURN_BYTES < chunk.length) await nextTurn()
     }
   }
 

@@ -39,10 +39,21 @@ export function firstBearing(candidates: readonly ListedFile[], mark: Mark): Poo
   return undefined
 }
 
+/** A listing taken while files are being renamed may miss one, so it is repeated until two agree. */
+function settledEntries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
+  const summary = (files: ListedFile[]) => files.map(({ path, facts }) => path + facts.id).join()
+  let files = entries(folder, wanted)
+  for (let tries = 0, before; tries < 5 && before !== summary(files); tries++) {
+    before = summary(files)
+    files = entries(folder, wanted)
+  }
+  return files
+}
+
 /** The file of that id, under any name in the folder of `path` but those known to be other files. */
 export function renamed(path: string, id: string, others?: ReadonlySet<string>): ListedFile[] {
   const folder = dirname(path)
-  return entries(folder, (name) => !others?.has(join(folder, name))).filter(({ facts }) => facts.id === id)
+  return settledEntries(folder, (name) => !others?.has(join(folder, name))).filter(({ facts }) => facts.id === id)
 }
 
 interface Dated {
@@ -65,7 +76,7 @@ const dated = ({ path, facts }: ListedFile): Dated => ({ path, modified: facts.m
 export function rotations(path: string, since: number): ListedFile[] {
   const { base, name: stem, dir } = parse(path)
   const isRotation = (name: string) => name !== base && name.startsWith(stem) && /^[._-]/.test(name.slice(stem.length))
-  return entries(dir, isRotation)
+  return settledEntries(dir, isRotation)
     .filter(({ facts }) => facts.kind === 'file' && facts.modified >= since)
     .toSorted((first, second) => byAge(dated(first), dated(second)))
 }

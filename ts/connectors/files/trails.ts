@@ -33,8 +33,10 @@ export class PathTrail implements Trail {
     const current = inspect(this.path)
     if (current?.id !== file.id) {
       if (!deleted && at(file.path, file.id).length === 0) file.path = renamed(this.path, file.id)[0]?.path ?? file.path
+      const later = nextRotation(this.path, { path: file.path, id: file.id, modified })
+      if (later && Date.now() - modified / 1000 >= HANDOVER_MS) return 'done'
       // Until a later file has data, the writer may well be at this one.
-      if (current?.size || nextRotation(this.path, { path: file.path, id: file.id, modified })) {
+      if (later || current?.size) {
         this.replacedAt ??= Date.now()
         return Math.min(quietFor, Date.now() - this.replacedAt) >= HANDOVER_MS ? 'done' : 'replaced'
       }

@@ -85,3 +85,6 @@ pub fn continue_crc32(previous: u32, bytes: &[u8]) -> u32 {
     hasher.update(bytes);
     hasher.finalize()
 }
+
+#[cfg(test)]
+mod tests;

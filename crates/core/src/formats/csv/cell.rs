@@ -38,6 +38,9 @@ impl CellReader<'_> {
             ColumnKind::Number if let Some(value) = number::plain_decimal(content) => {
                 tape.number(self.choose(DECIMAL_MARKS, Reading::Only(Convention::DecimalPoint, value))?);
             }
+            ColumnKind::Timestamp if let Some(time) = timestamp::iso(content, &self.options.zone) => {
+                tape.number(time as f64)
+            }
             ColumnKind::BigInt if number::small_integer(content).is_some() => tape.bigint(content),
             _ => {
                 let text = self.charset.decode(unguard(content))?;

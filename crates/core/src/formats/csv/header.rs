@@ -49,7 +49,11 @@ impl Candidate {
     fn places(&self, name: &str) -> Vec<usize> {
         let all = || 0..self.names.len();
         let exact: Vec<_> = all().filter(|&index| self.names[index] == name).collect();
-        if exact.is_empty() { all().filter(|&index| fold(&self.names[index]).eq(fold(name))).collect() } else { exact }
+        if exact.is_empty() && fold(name).next().is_some() {
+            all().filter(|&index| fold(&self.names[index]).eq(fold(name))).collect()
+        } else {
+            exact
+        }
     }
 
     fn missing<'a>(&self, columns: &'a [Column]) -> Vec<&'a str> {

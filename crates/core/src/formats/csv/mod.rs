@@ -3,6 +3,7 @@
 mod cell;
 mod charset;
 mod convention;
+mod date_text;
 mod header;
 mod number;
 mod parser;
