@@ -5,7 +5,7 @@ import { join, relative } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import { csv, fileSource, jsonLines, lines } from '../../dist/connectors/files/index.js'
-import { batchesOf, FILES_MODULE, fileWith, folder, readAll, until } from './helpers.js'
+import { batchesOf, captureWarnings, FILES_MODULE, fileWith, folder, readAll, until } from './helpers.js'
 
 test('lines keeps empty lines and takes any line break', async (t) => {
   t.deepEqual((await readAll(fileWith(t, '\ufeffa\r\n\né\rlast'), lines())).records, ['a', '', 'é', 'last'])
@@ -110,6 +110,25 @@ test('a restore refuses a changed file, but not a copy or one that was read and 
   await t.throwsAsync(check(0), { message: /it is gone/ })
   await t.notThrowsAsync(check(-1))
   await t.notThrowsAsync(fileSource(path, lines()).listSplits())
+})
+
+test('a file that grows while it is read is reported, and one that shrinks is an error', async (t) => {
+  const warnings = captureWarnings()
+  async function readWhile(change) {
+    const path = fileWith(t, 'line\n'.repeat(200_000))
+    let count = 0
+    for await (const { records } of fileSource(path, lines()).read(path, undefined, new AbortController().signal)) {
+      if (count === 0) change(path)
+      count += records.length
+    }
+    return count
+  }
+  t.is(await readWhile((path) => appendFileSync(path, 'more\n')), 200_000)
+  await until(() => warnings.some(({ code }) => code === 'TAILRACE_FILE_GREW'))
+  await t.throwsAsync(
+    readWhile((path) => truncateSync(path, 500_002)),
+    { message: /cut short/ },
+  )
 })
 
 test('reads more files at once than it may have descriptors', (t) => {

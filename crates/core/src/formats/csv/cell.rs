@@ -30,24 +30,36 @@ pub struct CellReader<'a> {
 impl CellReader<'_> {
     #[inline]
     pub fn read(&mut self, content: &[u8], tape: &mut Tape) -> Result<(), Problem> {
+        if content.is_empty() && self.column.optional {
+            tape.push(Tag::Null, 0, 0);
+            return Ok(());
+        }
         match self.column.kind {
-            _ if content.is_empty() && self.column.optional => tape.push(Tag::Null, 0, 0),
             ColumnKind::String if content.is_ascii() => tape.ascii(unguard(content)),
             ColumnKind::String => tape.text(&self.charset.decode(unguard(content))?),
-            ColumnKind::Number if let Some(value) = number::small_integer(content) => tape.number(value),
-            ColumnKind::Number if let Some(value) = number::plain_decimal(content) => {
-                tape.number(self.choose(DECIMAL_MARKS, Reading::Only(Convention::DecimalPoint, value))?);
-            }
-            ColumnKind::Timestamp if let Some(time) = timestamp::iso(content, &self.options.zone) => {
-                tape.number(time as f64)
-            }
             ColumnKind::BigInt if number::small_integer(content).is_some() => tape.bigint(content),
-            _ => {
-                let text = self.charset.decode(unguard(content))?;
-                self.read_spelled(text.trim(), tape)?;
-            }
+            _ => match self.usual_number(content) {
+                Some(value) => tape.number(value),
+                None => {
+                    let text = self.charset.decode(unguard(content))?;
+                    self.read_spelled(text.trim(), tape)?;
+                }
+            },
         }
         Ok(())
+    }
+
+    /// The quick path, for numbers and times as programs write them.
+    #[inline]
+    fn usual_number(&mut self, content: &[u8]) -> Option<f64> {
+        match self.column.kind {
+            ColumnKind::Number => number::small_integer(content).or_else(|| {
+                let reading = Reading::Only(Convention::DecimalPoint, number::plain_decimal(content)?);
+                self.choose(DECIMAL_MARKS, reading).ok()
+            }),
+            ColumnKind::Timestamp => timestamp::iso(content, &self.options.zone).map(|time| time as f64),
+            _ => None,
+        }
     }
 
     fn read_spelled(&mut self, text: &str, tape: &mut Tape) -> Result<(), Problem> {

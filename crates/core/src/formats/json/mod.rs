@@ -66,7 +66,7 @@ fn explain(line: &[u8], fault: Fault, at: usize) -> String {
         Fault::Escape => "an escape such as \\n, \\\\ or \\u00e9",
         Fault::LineEnd => "the end of the line",
     };
-    let (before, after) = text.split_at(text.floor_char_boundary(at));
+    let (before, after) = text.split_at_checked(at).unwrap_or(("", text));
     let found = if after.is_empty() { "the end of the line".into() } else { quote(after) };
     let advice = if before.ends_with('\r') {
         "End lines with LF or CRLF, not CR alone"
