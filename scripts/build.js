@@ -4,9 +4,9 @@ import { $, fs, glob, path } from 'zx'
 
 process.chdir(path.join(import.meta.dirname, '..'))
 // Standard output stays free for the records of `npm start`.
-const run = $({ preferLocal: true, stdio: ['ignore', 2, 2] })
+const run = $({ preferLocal: true, nothrow: true, stdio: ['ignore', 2, 2] })
 
-async function buildIfChanged(folder, inputs, build) {
+async function buildIfChanged(folder, inputs, build, advice) {
   const hash = createHash('sha256')
   for (const file of (await glob(inputs)).toSorted()) hash.update(file).update(await fs.readFile(file))
   const digest = hash.digest('hex')
@@ -14,7 +14,10 @@ async function buildIfChanged(folder, inputs, build) {
   if ((await fs.readFile(stamp, 'utf8').catch(() => '')) === digest) return
 
   await fs.remove(folder)
-  await build()
+  if (!(await build()).ok) {
+    console.error(`Building ${folder}/ failed. ${advice}`)
+    process.exit(1)
+  }
   await fs.writeFile(stamp, digest)
 }
 
@@ -22,5 +25,6 @@ await buildIfChanged(
   'native',
   ['Cargo.*', 'crates/*/{Cargo.toml,build.rs}', 'crates/*/src/**'],
   () => run`napi build --platform --release --no-js --manifest-path crates/binding/Cargo.toml --output-dir native`,
+  'See the errors above. It needs Rust, with cargo on the PATH: https://rustup.rs',
 )
-await buildIfChanged('dist', ['tsconfig.json', 'ts/**'], () => run`tsc`)
+await buildIfChanged('dist', ['tsconfig.json', 'ts/**'], () => run`tsc`, "See the compiler's errors above.")
