@@ -1,1 +1,188 @@
+//! Keys, state and timers. Addresses cross as `i32`, which V8 keeps unboxed.
 
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use tailrace_core::keys::KeyBatch;
+use tailrace_core::state::{self, Layout, SavedColumn, StateError};
+
+fn to_js(error: StateError) -> Error {
+    Error::from_reason(error.to_string())
+}
+
+fn key_batch<'a>(bytes: &'a [u8], ends: &'a [u32]) -> Result<KeyBatch<'a>> {
+    KeyBatch::new(bytes, ends).ok_or_else(|| Error::from_reason("the ends of the keys do not fit their bytes"))
+}
+
+fn layout_of(name: &str) -> Result<Layout> {
+    match name {
+        "value" => Ok(Layout::Value),
+        "list" => Ok(Layout::List),
+        "map" => Ok(Layout::Map),
+        "sorted" => Ok(Layout::Sorted),
+        _ => Err(Error::from_reason(format!("unknown state layout '{name}'"))),
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn assign_key_groups(bytes: &[u8], ends: &[u32], key_groups: u32, mut groups: Uint32ArraySlice) -> Result<()> {
+    // SAFETY: JavaScript does not run during the call, and `groups` shares no memory with the other arguments.
+    key_batch(bytes, ends)?.assign_groups(key_groups, unsafe { groups.as_mut() });
+    Ok(())
+}
+
+#[napi(object)]
+pub struct RestoredColumn {
+    pub layout: String,
+    pub expiring: bool,
+    pub column: Option<u32>,
+}
+
+#[napi]
+pub struct Store(Option<state::Store>);
+
+#[napi]
+impl Store {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(key_groups: u32, first_group: u32, end_group: u32) -> Result<Self> {
+        Ok(Self(Some(state::Store::new(key_groups, first_group..end_group).map_err(to_js)?)))
+    }
+
+    fn open(&mut self) -> Result<&mut state::Store> {
+        self.0.as_mut().ok_or_else(|| Error::from_reason("the state store is closed"))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn close(&mut self) {
+        self.0 = None;
+    }
+
+    #[napi(catch_unwind)]
+    pub fn page<'env>(&mut self, env: &'env Env, number: u32) -> Result<ArrayBuffer<'env>> {
+        let page = self.open()?.page(number as usize).ok_or_else(|| Error::from_reason("no such page"))?;
+        // SAFETY: the buffer holds the page until it is finalized, and a page never moves.
+        unsafe { ArrayBuffer::from_external(env, page.start(), page.size(), page, |_, page| drop(page)) }
+    }
+
+    #[napi(catch_unwind)]
+    pub fn add_column(&mut self, layout: String, expiring: bool) -> Result<u32> {
+        Ok(self.open()?.add_column(layout_of(&layout)?, expiring).map_err(to_js)? as u32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn chunk(&mut self, column: Option<u32>, number: u32) -> Result<i32> {
+        Ok(self.open()?.chunks(column.map(|column| column as usize))[number as usize] as i32)
+    }
+
+    /// Returns the number of keys in the store.
+    #[napi(catch_unwind)]
+    pub fn resolve(&mut self, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<u32> {
+        let store = self.open()?;
+        // SAFETY: as in `assign_key_groups`.
+        store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(to_js)?;
+        Ok(store.key_count())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn touch(&mut self, slot: u32) -> Result<()> {
+        self.open().map(|store| store.touch(slot))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn end_batch(&mut self) -> Result<()> {
+        self.open()?.end_batch().map_err(to_js)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn visit(&mut self, column: u32) -> Result<Uint32Array> {
+        Ok(self.open()?.visit(column as usize).into())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn entries(&mut self, column: u32) -> Result<f64> {
+        Ok(self.open()?.entries(column as usize) as f64)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn is_used(&mut self, column: u32) -> Result<bool> {
+        Ok(self.open()?.is_used(column as usize))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn resize(&mut self, cell: i32, len: u32, keep: bool) -> Result<i32> {
+        Ok(self.open()?.resize(cell as u32, len as usize, keep).map_err(to_js)? as i32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn insert(&mut self, column: u32, slot: u32, time: f64, name_len: u32, len: u32) -> Result<i32> {
+        Ok(self.open()?.insert(column as usize, slot, time, name_len as usize, len as usize).map_err(to_js)? as i32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn find(&mut self, column: u32, slot: u32, name_len: u32) -> Result<i32> {
+        Ok(self.open()?.find(column as usize, slot, name_len as usize) as i32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn seek(&mut self, column: u32, slot: u32, time: f64) -> Result<i32> {
+        Ok(self.open()?.seek(column as usize, slot, time) as i32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn retime(&mut self, column: u32, item: i32, time: f64) -> Result<()> {
+        self.open().map(|store| store.retime(column as usize, item as u32, time))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn remove(&mut self, column: u32, item: i32) -> Result<()> {
+        self.open().map(|store| store.remove(column as usize, item as u32))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn clear(&mut self, column: u32, slot: u32) -> Result<()> {
+        self.open().map(|store| store.clear(column as usize, slot))
+    }
+
+    /// NaN when nothing is left to expire.
+    #[napi(catch_unwind)]
+    pub fn expire(&mut self, column: u32, now: f64) -> Result<f64> {
+        Ok(self.open()?.expire(column as usize, now).unwrap_or(f64::NAN))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn apply_timers(&mut self, domain: u32, commands: &[f64]) -> Result<()> {
+        self.open().map(|store| store.apply_timers(domain as usize, commands))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn take_timers(&mut self, domain: u32, up_to: f64, mut due: Float64ArraySlice) -> Result<u32> {
+        // SAFETY: JavaScript does not run during the call.
+        Ok(self.open()?.take_timers(domain as usize, up_to, unsafe { due.as_mut() }) as u32)
+    }
+
+    /// NaN when there is no timer.
+    #[napi(catch_unwind)]
+    pub fn timers_from(&mut self, domain: u32) -> Result<f64> {
+        Ok(self.open()?.timers(domain as usize).lower_bound().unwrap_or(f64::NAN))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn timer_count(&mut self, domain: u32) -> Result<f64> {
+        Ok(self.open()?.timers(domain as usize).count() as f64)
+    }
+
+    /// Null stands for an empty log.
+    #[napi(catch_unwind)]
+    pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Option<Uint8Array>>> {
+        let logs = self.open()?.snapshot(whole, track).map_err(to_js)?;
+        Ok(logs.into_iter().map(|log| (!log.is_empty()).then(|| log.into())).collect())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn restore(&mut self, log: &[u8], columns: Vec<RestoredColumn>) -> Result<()> {
+        let saved = |RestoredColumn { layout, expiring, column }| {
+            Ok(SavedColumn { layout: layout_of(&layout)?, expiring, column: column.map(|column| column as usize) })
+        };
+        let columns = columns.into_iter().map(saved).collect::<Result<Vec<_>>>()?;
+        self.open()?.restore(log, &columns).map_err(to_js)
+    }
+}

@@ -3,5 +3,6 @@
 pub mod checkpoint;
 pub mod formats;
 pub mod keys;
+mod prefetch;
 pub mod state;
 pub mod timers;

@@ -1,1 +1,69 @@
+//! From a key's canonical bytes to its key group. Checkpoints are cut by key group, so this is part of their format.
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// "tailrace" in ASCII.
+const SEED: u64 = 0x7461_696c_7261_6365;
+
+#[inline]
+pub fn hash(key: &[u8]) -> u64 {
+    xxh3_64_with_seed(key, SEED)
+}
+
+/// Uses the high half of the hash, which leaves the low half to place the key within its group.
+#[inline]
+pub fn key_group(hash: u64, key_groups: u32) -> u32 {
+    (((hash >> 32) * u64::from(key_groups)) >> 32) as u32
+}
+
+/// Keys laid end to end, as JavaScript writes a batch of them.
+#[derive(Clone, Copy)]
+pub struct KeyBatch<'a> {
+    bytes: &'a [u8],
+    ends: &'a [u32],
+}
+
+impl<'a> KeyBatch<'a> {
+    /// `None` unless the ends rise and lie within the bytes.
+    pub fn new(bytes: &'a [u8], ends: &'a [u32]) -> Option<Self> {
+        let within = ends.last().is_none_or(|&end| end as usize <= bytes.len());
+        (within && ends.is_sorted()).then_some(Self { bytes, ends })
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
+        self.ends.iter().scan(0, move |start, &end| Some(&self.bytes[std::mem::replace(start, end as usize)..end as usize]))
+    }
+
+    pub fn assign_groups(self, key_groups: u32, groups: &mut [u32]) {
+        for (key, group) in self.iter().zip(groups) {
+            *group = key_group(hash(key), key_groups);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn golden_hashes() {
+        let golden: [(&[u8], u64, u32); 3] = [(b"", 0, 0), (b"user-1", 0, 0), (&[7; 300], 0, 0)];
+        assert_eq!(golden.map(|(key, ..)| (key, hash(key), key_group(hash(key), 128))), golden);
+    }
+
+    #[test]
+    fn keys_spread_evenly() {
+        let mut counts = [0; 128];
+        for n in 0..128_000 {
+            counts[key_group(hash(format!("user-{n}").as_bytes()), 128) as usize] += 1;
+        }
+        assert!(counts.iter().all(|count| (850..1150).contains(count)), "{counts:?}");
+    }
+
+    #[test]
+    fn a_batch_with_wrong_ends_is_refused() {
+        assert!(KeyBatch::new(b"abc", &[2, 1]).is_none());
+        assert!(KeyBatch::new(b"abc", &[1, 4]).is_none());
+        assert_eq!(KeyBatch::new(b"abc", &[1, 3]).unwrap().iter().collect::<Vec<_>>(), [&b"a"[..], b"bc"]);
+    }
+}

@@ -1,0 +1,280 @@
+use super::{Page, Result, StateError};
+use crate::prefetch::prefetch;
+use std::sync::Arc;
+
+/// A page number (14 bits), then an offset in units of 8 bytes (18 bits). 0 is no address.
+pub type Address = u32;
+
+const OFFSET_BITS: u32 = 18;
+const PAGE_BYTES: usize = 8 << OFFSET_BITS;
+const MAX_PAGES: usize = 1 << (32 - OFFSET_BITS);
+/// A larger block has a page of its own, which goes back to the system when it is freed.
+const MAX_SHARED_BLOCK: usize = PAGE_BYTES / 2;
+const MAX_BLOCK: usize = 3 << 29;
+const SMALL_PAGES: usize = 4;
+
+/// Word 0 of the heap counts the pages released, so that JavaScript knows when to drop its views.
+const RELEASES: Address = 0;
+/// Where JavaScript writes the name of a map item before it asks for it.
+pub const NAME_BUFFER: Address = 1;
+const RESERVED_BYTES: usize = 8 + (64 << 10) + 64;
+
+/// The top bit of a cell's second word: JavaScript holds the decoded value, and the slot must stay.
+pub const PINNED: u32 = 1 << 31;
+
+/// Blocks have no header: their size follows from the length that their owner keeps. Allocating and freeing are O(1).
+pub struct Heap {
+    pages: Vec<Option<Arc<Page>>>,
+    /// Each page's start and size, which spares the hot path a pointer chase.
+    spans: Vec<(*mut u8, usize)>,
+    vacant_pages: Vec<usize>,
+    /// By size class, the first of a list that runs through the free blocks' first words.
+    free: [Address; class_of(MAX_SHARED_BLOCK) + 1],
+    unused: Address,
+    unused_bytes: usize,
+}
+
+/// Steps of 8 bytes up to 256, then four steps to each doubling, which makes appending O(1) amortized.
+const fn capacity(len: usize) -> usize {
+    if len <= 256 { len.next_multiple_of(8) } else { len.next_multiple_of(1 << ((len - 1).ilog2() - 2)) }
+}
+
+const fn class_of(capacity: usize) -> usize {
+    if capacity <= 256 {
+        return capacity / 8;
+    }
+    let magnitude = (capacity - 1).ilog2() as usize;
+    32 + (magnitude - 8) * 4 + (capacity >> (magnitude - 2)) - 4
+}
+
+const fn capacity_of(class: usize) -> usize {
+    if class <= 32 { class * 8 } else { (5 + (class - 33) % 4) << (6 + (class - 33) / 4) }
+}
+
+impl Heap {
+    pub fn new() -> Result<Self> {
+        let mut heap = Self {
+            pages: Vec::new(),
+            spans: Vec::new(),
+            vacant_pages: Vec::new(),
+            free: [0; _],
+            unused: (RESERVED_BYTES / 8) as Address,
+            unused_bytes: PAGE_BYTES - RESERVED_BYTES,
+        };
+        heap.add_page(PAGE_BYTES, false)?;
+        Ok(heap)
+    }
+
+    pub fn page(&self, number: usize) -> Option<Arc<Page>> {
+        self.pages.get(number)?.clone()
+    }
+
+    /// `len` is at least 1. The block's content is undefined.
+    pub fn allocate(&mut self, len: usize) -> Result<Address> {
+        if len > MAX_BLOCK {
+            return Err(StateError::EntryTooLarge);
+        }
+        let size = capacity(len);
+        if size > MAX_SHARED_BLOCK {
+            return self.add_page(size, false);
+        }
+        if let Some(block) = self.pop_free(class_of(size)) {
+            return Ok(block);
+        }
+        if self.unused_bytes < size {
+            self.find_room(size)?;
+        }
+        let block = self.unused;
+        self.unused = block.wrapping_add((size / 8) as Address);
+        self.unused_bytes -= size;
+        Ok(block)
+    }
+
+    pub fn allocate_zeroed(&mut self, len: usize) -> Result<Address> {
+        let block = self.allocate(len)?;
+        self.bytes_mut(block, len).fill(0);
+        Ok(block)
+    }
+
+    pub fn free(&mut self, block: Address, len: usize) {
+        let size = capacity(len);
+        if size <= MAX_SHARED_BLOCK {
+            let next = std::mem::replace(&mut self.free[class_of(size)], block);
+            return self.set_word(block, 0, next);
+        }
+        let number = (block >> OFFSET_BITS) as usize;
+        if let Some(page) = self.pages[number].take() {
+            page.discard();
+        }
+        self.spans[number].1 = 0;
+        self.vacant_pages.push(number);
+        self.set_word(RELEASES, 0, self.word(RELEASES, 0).wrapping_add(1));
+    }
+
+    /// Gives the cell (an address, then a length) a block of `len` bytes, or none for 0. `keep` carries the content over.
+    pub fn resize(&mut self, cell: Address, len: usize, keep: bool) -> Result<Address> {
+        let (old, old_len) = (self.word(cell, 0), (self.word(cell, 1) & !PINNED) as usize);
+        let mut block = old;
+        if capacity(len) != capacity(old_len) {
+            block = if len == 0 { 0 } else { self.allocate(len)? };
+            if keep {
+                let kept = len.min(old_len);
+                // SAFETY: both ranges are checked, and they are different blocks.
+                unsafe { self.at(old, 0, kept).copy_to(self.at(block, 0, kept), kept) };
+            }
+            if old_len > 0 {
+                self.free(old, old_len);
+            }
+        }
+        self.set_word(cell, 0, block);
+        self.set_word(cell, 1, len as u32 | (self.word(cell, 1) & PINNED));
+        Ok(block)
+    }
+
+    /// Frees a cell's value and unpins it.
+    pub fn clear(&mut self, cell: Address) {
+        let len = (self.word(cell, 1) & !PINNED) as usize;
+        if len > 0 {
+            self.free(self.word(cell, 0), len);
+        }
+        self.bytes_mut(cell, 8).fill(0);
+    }
+
+    pub fn value(&self, cell: Address) -> &[u8] {
+        self.bytes(self.word(cell, 0), (self.word(cell, 1) & !PINNED) as usize)
+    }
+
+    pub fn set_value(&mut self, cell: Address, value: &[u8]) -> Result<()> {
+        let block = self.resize(cell, value.len(), false)?;
+        self.bytes_mut(block, value.len()).copy_from_slice(value);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn bytes(&self, block: Address, len: usize) -> &[u8] {
+        // SAFETY: the range is checked, and JavaScript does not run while the heap is borrowed.
+        unsafe { std::slice::from_raw_parts(self.at(block, 0, len), len) }
+    }
+
+    #[inline]
+    pub fn bytes_mut(&mut self, block: Address, len: usize) -> &mut [u8] {
+        // SAFETY: as in `bytes`, and the borrow is exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.at(block, 0, len), len) }
+    }
+
+    #[inline]
+    pub fn word(&self, block: Address, index: usize) -> u32 {
+        // SAFETY: the range is checked, and blocks are aligned to 8 bytes.
+        unsafe { self.at(block, index * 4, 4).cast::<u32>().read() }
+    }
+
+    #[inline]
+    pub fn set_word(&mut self, block: Address, index: usize, word: u32) {
+        // SAFETY: as in `word`.
+        unsafe { self.at(block, index * 4, 4).cast::<u32>().write(word) }
+    }
+
+    #[inline]
+    pub fn float(&self, address: Address) -> f64 {
+        // SAFETY: as in `word`.
+        unsafe { self.at(address, 0, 8).cast::<f64>().read() }
+    }
+
+    #[inline]
+    pub fn set_float(&mut self, address: Address, float: f64) {
+        // SAFETY: as in `word`.
+        unsafe { self.at(address, 0, 8).cast::<f64>().write(float) }
+    }
+
+    /// Prefetches the block's first 24 bytes, which may straddle two cache lines.
+    #[inline]
+    pub fn prefetch(&self, block: Address) {
+        let start = self.at(block, 0, 0);
+        prefetch(start);
+        prefetch(start.wrapping_add(23));
+    }
+
+    /// Panics outside a live page, so a wrong address can never reach other memory.
+    #[inline]
+    fn at(&self, block: Address, skip: usize, len: usize) -> *mut u8 {
+        let (start, size) = self.spans[(block >> OFFSET_BITS) as usize];
+        let offset = (block & ((1 << OFFSET_BITS) - 1)) as usize * 8 + skip;
+        assert!(offset + len <= size, "address outside the heap");
+        start.wrapping_add(offset)
+    }
+
+    fn pop_free(&mut self, class: usize) -> Option<Address> {
+        let block = self.free[class];
+        (block != 0).then(|| {
+            self.free[class] = self.word(block, 0);
+            block
+        })
+    }
+
+    /// Cuts up a free block of a much larger class before it takes a new page.
+    fn find_room(&mut self, size: usize) -> Result<()> {
+        while self.unused_bytes > 0 {
+            let piece = 1 << self.unused_bytes.min(MAX_SHARED_BLOCK).ilog2();
+            self.free(self.unused, piece);
+            self.unused = self.unused.wrapping_add((piece / 8) as Address);
+            self.unused_bytes -= piece;
+        }
+        let larger = class_of(capacity((size * 16).min(MAX_SHARED_BLOCK)))..self.free.len();
+        let reused = larger.rev().find_map(|class| Some((self.pop_free(class)?, capacity_of(class))));
+        (self.unused, self.unused_bytes) = match reused {
+            Some(room) => room,
+            None => (self.add_page(PAGE_BYTES, self.pages.len() >= SMALL_PAGES)?, PAGE_BYTES),
+        };
+        Ok(())
+    }
+
+    fn add_page(&mut self, size: usize, huge: bool) -> Result<Address> {
+        let page = Page::new(size, huge)?;
+        let number = self.vacant_pages.pop().unwrap_or(self.pages.len());
+        if number == MAX_PAGES {
+            return Err(StateError::Full);
+        }
+        if number == self.pages.len() {
+            self.pages.push(None);
+            self.spans.push((page.start(), 0));
+        }
+        self.spans[number] = (page.start(), size);
+        self.pages[number] = Some(Arc::new(page));
+        Ok((number as Address) << OFFSET_BITS)
+    }
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        self.pages.iter().flatten().for_each(|page| page.discard());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn size_classes_and_capacities_agree() {
+        for len in (1..5_000).chain((5_000..=MAX_SHARED_BLOCK).step_by(997)) {
+            assert!(capacity(len) >= len);
+            assert_eq!(capacity_of(class_of(capacity(len))), capacity(len));
+        }
+    }
+
+    #[test]
+    fn a_growing_value_keeps_its_bytes_and_frees_its_pages() {
+        let mut heap = Heap::new().unwrap();
+        let cell = heap.allocate_zeroed(8).unwrap();
+        let mut model = Vec::new();
+        while model.len() < 3 * PAGE_BYTES {
+            let from = model.len();
+            model.resize(from + from / 3 + 1, (from % 251) as u8);
+            let block = heap.resize(cell, model.len(), true).unwrap();
+            heap.bytes_mut(block, model.len())[from..].copy_from_slice(&model[from..]);
+            assert!(heap.value(cell) == model);
+        }
+        heap.clear(cell);
+        assert!(heap.pages.iter().flatten().all(|page| page.size() == PAGE_BYTES));
+    }
+}

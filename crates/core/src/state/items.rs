@@ -1,0 +1,218 @@
+//! The items of lists, maps and sorted collections: linked blocks, so that JavaScript walks them without a call.
+//! Adding and removing cost O(1), or O(log n) in a long sorted collection or under a TTL.
+
+use super::columns::{Column, Layout};
+use super::heap::{Address, Heap, PINNED};
+use super::index::Index;
+use super::{Result, StateError};
+use crate::timers::Time;
+
+const MAX_ITEMS: u32 = 16_000_000;
+/// A collection up to this long has no index.
+const SCANNED: u32 = 8;
+
+// An item's words. The first item's `PREVIOUS` is the last item; the last item's `NEXT` is 0.
+const PREVIOUS: usize = 0;
+const NEXT: usize = 1;
+const SLOT: usize = 4;
+const MARKS: usize = 5;
+const NAME_LEN: usize = 10;
+const UNNAMED_BYTES: usize = 40;
+const NAME_OFFSET: usize = 44;
+/// In `SLOT`. A removed item keeps its `NEXT` until the batch ends, so an iteration can go on from it.
+const REMOVED: u32 = u32::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Item(pub Address);
+
+impl Item {
+    fn at(address: Address) -> Option<Self> {
+        (address != 0).then_some(Self(address))
+    }
+
+    pub fn next(self, heap: &Heap) -> Option<Self> {
+        Self::at(heap.word(self.0, NEXT))
+    }
+
+    fn previous(self, heap: &Heap) -> Self {
+        Self(heap.word(self.0, PREVIOUS))
+    }
+
+    pub fn cell(self) -> Address {
+        self.0 + 1
+    }
+
+    pub fn slot(self, heap: &Heap) -> u32 {
+        heap.word(self.0, SLOT)
+    }
+
+    /// A word for the operator's own use.
+    pub fn marks(self, heap: &Heap) -> u32 {
+        heap.word(self.0, MARKS)
+    }
+
+    pub fn set_marks(self, heap: &mut Heap, marks: u32) {
+        heap.set_word(self.0, MARKS, marks);
+    }
+
+    /// The place in a sorted collection, or the expiry under a TTL, which JavaScript may move later by itself.
+    pub fn time(self, heap: &Heap) -> f64 {
+        heap.float(self.0 + 3)
+    }
+
+    /// For the operator's own use in a sorted collection. Under a TTL, the item's time in `Column::expiries`.
+    pub fn second_time(self, heap: &Heap) -> f64 {
+        heap.float(self.0 + 4)
+    }
+
+    pub fn set_second_time(self, heap: &mut Heap, time: f64) {
+        heap.set_float(self.0 + 4, time);
+    }
+
+    pub fn name(self, heap: &Heap) -> &[u8] {
+        &heap.bytes(self.0, NAME_OFFSET + heap.word(self.0, NAME_LEN) as usize)[NAME_OFFSET..]
+    }
+}
+
+impl Column {
+    pub fn first(&self, heap: &Heap, slot: u32) -> Option<Item> {
+        Item::at(heap.word(self.cell(slot), 0))
+    }
+
+    pub fn items<'heap>(&self, heap: &'heap Heap, slot: u32) -> impl Iterator<Item = Item> + use<'heap> {
+        std::iter::successors(self.first(heap, slot), move |item| item.next(heap))
+    }
+
+    /// Adds an item without a value: last, or in a sorted collection after all of its time or earlier.
+    pub fn insert(&mut self, heap: &mut Heap, slot: u32, time: f64, name: &[u8]) -> Result<Item> {
+        if self.len(heap, slot) >= MAX_ITEMS {
+            return Err(StateError::TooManyItems);
+        }
+        let named = self.layout == Layout::Map;
+        let item = Item(heap.allocate(if named { NAME_OFFSET + name.len() } else { UNNAMED_BYTES })?);
+        heap.bytes_mut(item.0, UNNAMED_BYTES).fill(0);
+        heap.set_word(item.0, SLOT, slot);
+        if named {
+            heap.set_word(item.0, NAME_LEN, name.len() as u32);
+            heap.bytes_mut(item.0, NAME_OFFSET + name.len())[NAME_OFFSET..].copy_from_slice(name);
+        }
+        heap.set_float(item.0 + 3, time);
+        self.link(heap, item);
+        self.queue_expiry(heap, item);
+        Ok(item)
+    }
+
+    /// Frees the value. The item's own block, returned with its length, is the caller's to free when the batch ends.
+    pub fn remove(&mut self, heap: &mut Heap, item: Item) -> (Address, usize) {
+        self.unlink(heap, item);
+        self.unqueue_expiry(heap, item);
+        heap.clear(item.cell());
+        heap.set_word(item.0, SLOT, REMOVED);
+        (item.0, if self.layout == Layout::Map { NAME_OFFSET + item.name(heap).len() } else { UNNAMED_BYTES })
+    }
+
+    pub fn retime(&mut self, heap: &mut Heap, item: Item, time: f64) {
+        if self.layout == Layout::Sorted {
+            self.unlink(heap, item);
+            heap.set_float(item.0 + 3, time);
+            self.link(heap, item);
+        } else {
+            self.unqueue_expiry(heap, item);
+            heap.set_float(item.0 + 3, time);
+            self.queue_expiry(heap, item);
+        }
+    }
+
+    pub fn find(&self, heap: &Heap, slot: u32, name: &[u8]) -> Option<Item> {
+        match self.index(heap, slot) {
+            Some(index) => index.named(heap, name),
+            None => self.items(heap, slot).find(|item| item.name(heap) == name),
+        }
+    }
+
+    /// The first item of this time or later.
+    pub fn seek(&self, heap: &Heap, slot: u32, time: f64) -> Option<Item> {
+        match self.index(heap, slot) {
+            Some(index) => index.first_from(time),
+            None => self.items(heap, slot).find(|item| item.time(heap) >= time),
+        }
+    }
+
+    /// An item whose expiry is `now` or earlier.
+    pub fn expired(&mut self, heap: &mut Heap, now: f64) -> Option<Item> {
+        loop {
+            let &(_, address) = self.expiries.as_ref()?.first().filter(|(queued, _)| queued.get() <= now)?;
+            let item = Item(address);
+            if item.time(heap) <= now {
+                return Some(item);
+            }
+            self.retime(heap, item, item.time(heap));
+        }
+    }
+
+    fn index(&self, heap: &Heap, slot: u32) -> Option<&Index> {
+        if self.len(heap, slot) > SCANNED { self.indexes.get(&slot) } else { None }
+    }
+
+    fn link(&mut self, heap: &mut Heap, item: Item) {
+        let slot = item.slot(heap);
+        let (cell, time) = (self.cell(slot), item.time(heap));
+        let first = self.first(heap, slot).unwrap_or(item);
+        let out_of_order = self.layout == Layout::Sorted && first != item && first.previous(heap).time(heap) > time;
+        let next = if out_of_order { self.seek(heap, slot, time.next_up()) } else { None };
+
+        let follower = next.unwrap_or(first);
+        let previous = follower.previous(heap);
+        heap.set_word(item.0, PREVIOUS, previous.0);
+        heap.set_word(item.0, NEXT, next.map_or(0, |next| next.0));
+        heap.set_word(follower.0, PREVIOUS, item.0);
+        if first == item || next == Some(first) {
+            heap.set_word(cell, 0, item.0);
+        } else {
+            heap.set_word(previous.0, NEXT, item.0);
+        }
+        heap.set_word(cell, 1, heap.word(cell, 1) + 1);
+
+        if self.layout == Layout::List || self.len(heap, slot) <= SCANNED {
+            return;
+        }
+        if let Some(index) = self.indexes.get_mut(&slot) {
+            return index.add(heap, item);
+        }
+        let mut index = if self.layout == Layout::Map { Index::Names(Default::default()) } else { Index::Times(Default::default()) };
+        self.items(heap, slot).for_each(|item| index.add(heap, item));
+        self.indexes.insert(slot, index);
+    }
+
+    fn unlink(&mut self, heap: &mut Heap, item: Item) {
+        let slot = item.slot(heap);
+        let cell = self.cell(slot);
+        let count = heap.word(cell, 1) & !PINNED;
+        if count == SCANNED + 1 {
+            self.indexes.remove(&slot);
+        } else if count > SCANNED
+            && let Some(index) = self.indexes.get_mut(&slot)
+        {
+            index.remove(heap, item);
+        }
+
+        let (first, previous, next) = (Item(heap.word(cell, 0)), item.previous(heap), item.next(heap));
+        heap.set_word(next.unwrap_or(first).0, PREVIOUS, previous.0);
+        let (holder, word) = if item == first { (cell, 0) } else { (previous.0, NEXT) };
+        heap.set_word(holder, word, next.map_or(0, |next| next.0));
+        heap.set_word(cell, 1, heap.word(cell, 1) - 1);
+    }
+
+    fn queue_expiry(&mut self, heap: &mut Heap, item: Item) {
+        if let Some(expiries) = &mut self.expiries {
+            item.set_second_time(heap, item.time(heap));
+            expiries.insert((Time::new(item.time(heap)), item.0));
+        }
+    }
+
+    fn unqueue_expiry(&mut self, heap: &Heap, item: Item) {
+        if let Some(expiries) = &mut self.expiries {
+            expiries.remove(&(Time::new(item.second_time(heap)), item.0));
+        }
+    }
+}

@@ -1,0 +1,193 @@
+use super::heap::{Address, Heap};
+use super::{Result, StateError};
+use crate::keys::{hash, key_group};
+use crate::prefetch::prefetch;
+use std::ops::Range;
+
+/// Rows and cells are allocated for this many slots at a time.
+pub const CHUNK_SLOTS: u32 = 1024;
+
+/// A row is the key's length, a word of key group and flags, then the key itself or the address of a longer one.
+const ROW_UNITS: u32 = 3;
+const INLINE_KEY: usize = 16;
+const LIVE: u32 = 1 << 16;
+/// A checkpoint holds the key, so its removal must be recorded.
+const SAVED: u32 = 1 << 17;
+
+/// Gives each key a slot, a small number that is reused once the key is removed.
+///
+/// Each key group has its own table, so growth moves only a small share of the keys at once. The tables are
+/// hand-written because a batch must prefetch its buckets, which no library map allows.
+pub struct KeyTable {
+    key_groups: u32,
+    owned: Range<u32>,
+    shards: Vec<Shard>,
+    pub row_chunks: Vec<Address>,
+    vacant: Vec<u32>,
+    slots: u32,
+}
+
+/// Linear probing. A bucket is the low half of the hash, then the slot plus one; 0 is empty.
+struct Shard {
+    buckets: Vec<u64>,
+    used: usize,
+}
+
+impl Shard {
+    #[inline]
+    fn home(&self, tag: u32) -> usize {
+        tag as usize & (self.buckets.len() - 1)
+    }
+
+    /// The buckets with this tag, as (position, slot).
+    #[inline]
+    fn probe(&self, tag: u32) -> impl Iterator<Item = (usize, u32)> + '_ {
+        let mask = self.buckets.len() - 1;
+        (self.home(tag)..)
+            .map(move |position| (position & mask, self.buckets[position & mask]))
+            .take_while(|&(_, bucket)| bucket != 0)
+            .filter(move |&(_, bucket)| (bucket >> 32) as u32 == tag)
+            .map(|(position, bucket)| (position, bucket as u32 - 1))
+    }
+
+    fn insert(&mut self, tag: u32, slot: u32) {
+        self.used += 1;
+        if self.used * 4 > self.buckets.len() * 3 {
+            let larger = vec![0; self.buckets.len() * 2];
+            let old = std::mem::replace(&mut self.buckets, larger);
+            old.into_iter().filter(|&bucket| bucket != 0).for_each(|bucket| self.place(bucket));
+        }
+        self.place(u64::from(tag) << 32 | u64::from(slot + 1));
+    }
+
+    fn place(&mut self, bucket: u64) {
+        let mut position = self.home((bucket >> 32) as u32);
+        while self.buckets[position] != 0 {
+            position = (position + 1) & (self.buckets.len() - 1);
+        }
+        self.buckets[position] = bucket;
+    }
+
+    /// Moves later buckets back into the hole, so that no tombstones build up.
+    fn remove(&mut self, mut hole: usize) {
+        let mask = self.buckets.len() - 1;
+        let mut position = (hole + 1) & mask;
+        while self.buckets[position] != 0 {
+            let home = self.home((self.buckets[position] >> 32) as u32);
+            if position.wrapping_sub(home) & mask >= position.wrapping_sub(hole) & mask {
+                self.buckets[hole] = self.buckets[position];
+                hole = position;
+            }
+            position = (position + 1) & mask;
+        }
+        self.buckets[hole] = 0;
+        self.used -= 1;
+    }
+}
+
+impl KeyTable {
+    pub fn new(key_groups: u32, owned: Range<u32>) -> Self {
+        let shards = owned.clone().map(|_| Shard { buckets: vec![0; 8], used: 0 }).collect();
+        Self { key_groups, owned, shards, row_chunks: Vec::new(), vacant: Vec::new(), slots: 0 }
+    }
+
+    pub fn live(&self) -> u32 {
+        self.slots - self.vacant.len() as u32
+    }
+
+    /// Every slot is below this.
+    pub fn slots(&self) -> u32 {
+        self.slots
+    }
+
+    pub fn shard_count(&self) -> usize {
+        self.shards.len()
+    }
+
+    #[inline]
+    pub fn prefetch_bucket(&self, hash: u64) {
+        if let Ok(shard) = self.shard_for(hash) {
+            let shard = &self.shards[shard];
+            prefetch(&shard.buckets[shard.home(hash as u32)]);
+        }
+    }
+
+    /// The slot that this hash most likely has, found without reading any row.
+    #[inline]
+    pub fn guess(&self, hash: u64) -> Option<u32> {
+        self.shards[self.shard_for(hash).ok()?].probe(hash as u32).next().map(|(_, slot)| slot)
+    }
+
+    #[inline]
+    pub fn find(&self, heap: &Heap, key: &[u8], hash: u64) -> Result<Option<u32>> {
+        let mut slots = self.shards[self.shard_for(hash)?].probe(hash as u32).map(|(_, slot)| slot);
+        Ok(slots.find(|&slot| self.key(heap, slot) == key))
+    }
+
+    /// The key must not be there yet.
+    pub fn insert(&mut self, heap: &mut Heap, key: &[u8], hash: u64) -> Result<u32> {
+        let shard = self.shard_for(hash)?;
+        if self.vacant.is_empty() && self.slots == self.row_chunks.len() as u32 * CHUNK_SLOTS {
+            self.row_chunks.push(heap.allocate((CHUNK_SLOTS * ROW_UNITS * 8) as usize)?);
+        }
+        let outside = if key.len() > INLINE_KEY { Some(heap.allocate(key.len())?) } else { None };
+        let slot = self.vacant.pop().unwrap_or_else(|| {
+            self.slots += 1;
+            self.slots - 1
+        });
+        let row = self.row(slot);
+        heap.set_word(row, 0, key.len() as u32);
+        heap.set_word(row, 1, shard as u32 | LIVE);
+        heap.set_word(row, 2, outside.unwrap_or(0));
+        heap.bytes_mut(outside.unwrap_or(row + 1), key.len()).copy_from_slice(key);
+        self.shards[shard].insert(hash as u32, slot);
+        Ok(slot)
+    }
+
+    pub fn remove(&mut self, heap: &mut Heap, slot: u32) {
+        let (row, shard, key) = (self.row(slot), self.shard_of(heap, slot), self.key(heap, slot));
+        let (len, tag) = (key.len(), hash(key) as u32);
+        let found = self.shards[shard].probe(tag).find(|&(_, candidate)| candidate == slot);
+        self.shards[shard].remove(found.expect("a live slot is in its table").0);
+        if len > INLINE_KEY {
+            heap.free(heap.word(row, 2), len);
+        }
+        heap.set_word(row, 1, 0);
+        self.vacant.push(slot);
+    }
+
+    #[inline]
+    pub fn row(&self, slot: u32) -> Address {
+        self.row_chunks[(slot / CHUNK_SLOTS) as usize] + slot % CHUNK_SLOTS * ROW_UNITS
+    }
+
+    #[inline]
+    pub fn key<'heap>(&self, heap: &'heap Heap, slot: u32) -> &'heap [u8] {
+        let row = self.row(slot);
+        let len = heap.word(row, 0) as usize;
+        heap.bytes(if len > INLINE_KEY { heap.word(row, 2) } else { row + 1 }, len)
+    }
+
+    /// The slot's key group, counted from the first that this table owns.
+    pub fn shard_of(&self, heap: &Heap, slot: u32) -> usize {
+        (heap.word(self.row(slot), 1) & 0xffff) as usize
+    }
+
+    pub fn is_live(&self, heap: &Heap, slot: u32) -> bool {
+        heap.word(self.row(slot), 1) & LIVE != 0
+    }
+
+    pub fn is_saved(&self, heap: &Heap, slot: u32) -> bool {
+        heap.word(self.row(slot), 1) & SAVED != 0
+    }
+
+    pub fn mark_saved(&self, heap: &mut Heap, slot: u32) {
+        heap.set_word(self.row(slot), 1, heap.word(self.row(slot), 1) | SAVED);
+    }
+
+    #[inline]
+    fn shard_for(&self, hash: u64) -> Result<usize> {
+        let group = key_group(hash, self.key_groups);
+        if self.owned.contains(&group) { Ok((group - self.owned.start) as usize) } else { Err(StateError::ForeignKey(group)) }
+    }
+}

@@ -1,0 +1,202 @@
+//! A store as keyed logs, one for each key group. `docs/checkpoint-format.md` describes a key's payload.
+
+use super::columns::{Column, Layout};
+use super::heap::Heap;
+use super::key_table::KeyTable;
+use super::{Result, StateError, Store};
+use crate::checkpoint::log::{LogWriter, entries};
+use crate::keys::hash;
+use crate::timers::Time;
+
+/// Sections 0 and 1 are the timers of the two domains. Columns follow.
+const FIRST_COLUMN: usize = 2;
+
+/// What differs from the last snapshot.
+pub struct Changes {
+    /// A bit for each slot. Reading them in order reads the heap nearly in order too.
+    dirty: Vec<u64>,
+    /// By key group, begun with the keys that were removed.
+    logs: Vec<LogWriter>,
+}
+
+impl Changes {
+    fn new(groups: usize) -> Self {
+        Self { dirty: Vec::new(), logs: (0..groups).map(|_| LogWriter::new()).collect() }
+    }
+
+    #[inline]
+    pub fn changed(&mut self, slot: u32) {
+        let word = slot as usize / 64;
+        if self.dirty.len() <= word {
+            self.dirty.resize(word + 1, 0);
+        }
+        self.dirty[word] |= 1 << (slot % 64);
+    }
+
+    pub fn removed(&mut self, heap: &Heap, keys: &KeyTable, slot: u32) -> Result<()> {
+        if keys.is_saved(heap, slot) {
+            self.logs[keys.shard_of(heap, slot)].entry(keys.key(heap, slot), |_| {})?;
+        }
+        Ok(())
+    }
+
+    fn is_dirty(&self, slot: u32) -> bool {
+        self.dirty.get(slot as usize / 64).is_some_and(|word| word >> (slot % 64) & 1 == 1)
+    }
+}
+
+impl Store {
+    /// A log for each key group that the store owns: of all keys if `whole`, else of the changes since the last
+    /// snapshot that had `track`. Values that JavaScript holds decoded must have been written back.
+    pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Vec<u8>>> {
+        self.end_batch()?;
+        let groups = self.keys.shard_count();
+        let tracked = self.changes.take().filter(|_| !whole);
+        let whole = tracked.is_none();
+        let mut changes = tracked.unwrap_or_else(|| Changes::new(groups));
+        for slot in 0..self.keys.slots() {
+            if (whole || changes.is_dirty(slot)) && self.keys.is_live(&self.heap, slot) {
+                let log = &mut changes.logs[self.keys.shard_of(&self.heap, slot)];
+                log.entry(self.keys.key(&self.heap, slot), |payload| self.write_key(slot, payload))?;
+                self.keys.mark_saved(&mut self.heap, slot);
+            }
+        }
+        self.changes = track.then(|| Changes::new(groups));
+        Ok(changes.logs.into_iter().map(LogWriter::into_bytes).collect())
+    }
+
+    /// Loads one log. `columns` gives the layout and expiry that each saved column had, and its column here, if any.
+    pub fn restore(&mut self, log: &[u8], columns: &[SavedColumn]) -> Result<()> {
+        for entry in entries(log) {
+            let (key, payload) = entry?;
+            let slot = self.slot_for(key, hash(key))?;
+            (0..self.columns.len()).for_each(|column| self.clear(column, slot));
+            self.timers.iter_mut().for_each(|timers| timers.delete_all(slot));
+            self.read_key(slot, Payload(payload), columns)?;
+            self.touch(slot);
+            self.end_batch()?;
+        }
+        Ok(())
+    }
+
+    fn write_key(&self, slot: u32, out: &mut Vec<u8>) {
+        for (domain, timers) in self.timers.iter().enumerate().filter(|(_, timers)| timers.has_any(slot)) {
+            write_number(out, domain);
+            write_number(out, timers.of(slot).count());
+            timers.of(slot).for_each(|time| out.extend(time.get().to_le_bytes()));
+        }
+        for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| column.len(&self.heap, slot) > 0) {
+            write_number(out, FIRST_COLUMN + index);
+            write_cell(&self.heap, column, slot, out);
+        }
+    }
+
+    fn read_key(&mut self, slot: u32, mut payload: Payload, columns: &[SavedColumn]) -> Result<()> {
+        while !payload.0.is_empty() {
+            let section = payload.number()?;
+            if section < FIRST_COLUMN {
+                for _ in 0..payload.number()? {
+                    self.timers[section].register(slot, Time::new(payload.time()?));
+                }
+            } else {
+                let saved = columns.get(section - FIRST_COLUMN).ok_or(StateError::Damaged)?;
+                read_cell(&mut self.heap, saved, saved.column.map(|column| &mut self.columns[column]), slot, &mut payload)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A column of the store that wrote a log.
+pub struct SavedColumn {
+    pub layout: Layout,
+    pub expiring: bool,
+    /// `None` for one that was empty in the end: only entries that later ones replace can mention it.
+    pub column: Option<usize>,
+}
+
+fn write_cell(heap: &Heap, column: &Column, slot: u32, out: &mut Vec<u8>) {
+    if column.layout == Layout::Value {
+        return write_bytes(out, heap.value(column.cell(slot)));
+    }
+    write_number(out, column.len(heap, slot) as usize);
+    for item in column.items(heap, slot) {
+        if column.layout == Layout::Sorted || column.expiries.is_some() {
+            out.extend(item.time(heap).to_le_bytes());
+        }
+        if column.layout == Layout::Sorted {
+            out.extend(item.second_time(heap).to_le_bytes());
+            write_number(out, item.marks(heap) as usize);
+        }
+        if column.layout == Layout::Map {
+            write_bytes(out, item.name(heap));
+        }
+        write_bytes(out, heap.value(item.cell()));
+    }
+}
+
+fn read_cell(heap: &mut Heap, saved: &SavedColumn, mut column: Option<&mut Column>, slot: u32, payload: &mut Payload) -> Result<()> {
+    if saved.layout == Layout::Value {
+        let value = payload.bytes()?;
+        return column.map_or(Ok(()), |column| heap.set_value(column.cell(slot), value));
+    }
+    let sorted = saved.layout == Layout::Sorted;
+    for _ in 0..payload.number()? {
+        let time = if sorted || saved.expiring { payload.time()? } else { 0.0 };
+        let extras = if sorted { Some((payload.time()?, payload.number()?)) } else { None };
+        let name = if saved.layout == Layout::Map { payload.bytes()? } else { &[] };
+        let value = payload.bytes()?;
+        let Some(column) = &mut column else { continue };
+        let item = column.insert(heap, slot, time, name)?;
+        heap.set_value(item.cell(), value)?;
+        if let Some((second_time, marks)) = extras {
+            item.set_second_time(heap, second_time);
+            item.set_marks(heap, marks as u32);
+        }
+    }
+    Ok(())
+}
+
+/// Seven bits a byte, lowest first.
+fn write_number(out: &mut Vec<u8>, mut number: usize) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    write_number(out, bytes.len());
+    out.extend_from_slice(bytes);
+}
+
+struct Payload<'a>(&'a [u8]);
+
+impl<'a> Payload<'a> {
+    fn take(&mut self, len: usize) -> Result<&'a [u8]> {
+        self.0.split_off(..len).ok_or(StateError::Damaged)
+    }
+
+    fn number(&mut self) -> Result<usize> {
+        let mut number = 0;
+        for shift in (0..35).step_by(7) {
+            let byte = self.take(1)?[0];
+            number |= usize::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(number);
+            }
+        }
+        Err(StateError::Damaged)
+    }
+
+    fn bytes(&mut self) -> Result<&'a [u8]> {
+        let len = self.number()?;
+        self.take(len)
+    }
+
+    fn time(&mut self) -> Result<f64> {
+        let time = self.take(8)?.first_chunk().map(|&bytes| f64::from_le_bytes(bytes));
+        time.filter(|time| !time.is_nan()).ok_or(StateError::Damaged)
+    }
+}

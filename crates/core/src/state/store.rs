@@ -1,0 +1,232 @@
+use super::columns::{Column, Layout};
+use super::heap::{Address, Heap, NAME_BUFFER};
+use super::items::Item;
+use super::key_table::KeyTable;
+use super::snapshot::Changes;
+use super::{Page, Result};
+use crate::keys::{KeyBatch, hash};
+use crate::timers::{Time, Timers};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// With fewer keys than this, the state is in the processor's cache and prefetching is wasted work.
+const PREFETCH_FROM: u32 = 8192;
+
+/// Work comes in batches. Slots and removed items stay valid until `end_batch`, which frees the keys left empty.
+pub struct Store {
+    pub(super) heap: Heap,
+    pub(super) keys: KeyTable,
+    pub(super) columns: Vec<Column>,
+    /// Event time, then processing time.
+    pub(super) timers: [Timers; 2],
+    /// What the next incremental snapshot needs. `None` until a snapshot asks for it.
+    pub(super) changes: Option<Changes>,
+    /// The slots that this batch may have changed.
+    touched: Vec<u32>,
+    removed_items: Vec<(Address, usize)>,
+    hashes: Vec<u64>,
+    name: Vec<u8>,
+}
+
+impl Store {
+    pub fn new(key_groups: u32, owned: Range<u32>) -> Result<Self> {
+        Ok(Self {
+            heap: Heap::new()?,
+            keys: KeyTable::new(key_groups, owned),
+            columns: Vec::new(),
+            timers: Default::default(),
+            changes: None,
+            touched: Vec::new(),
+            removed_items: Vec::new(),
+            hashes: Vec::new(),
+            name: Vec::new(),
+        })
+    }
+
+    pub fn page(&self, number: usize) -> Option<Arc<Page>> {
+        self.heap.page(number)
+    }
+
+    pub fn add_column(&mut self, layout: Layout, expiring: bool) -> Result<usize> {
+        let mut column = Column::new(layout, expiring);
+        column.grow(&mut self.heap, self.keys.row_chunks.len())?;
+        self.columns.push(column);
+        Ok(self.columns.len() - 1)
+    }
+
+    /// Where a column's cells are, or for `None` the keys' rows.
+    pub fn chunks(&self, column: Option<usize>) -> &[Address] {
+        column.map_or(&self.keys.row_chunks, |column| &self.columns[column].chunks)
+    }
+
+    pub fn key_count(&self) -> u32 {
+        self.keys.live()
+    }
+
+    /// Finds or makes each key's slot. Each pass prefetches what the next one reads, so the cache misses overlap.
+    pub fn resolve(&mut self, keys: KeyBatch, slots: &mut [u32]) -> Result<()> {
+        let mut hashes = std::mem::take(&mut self.hashes);
+        hashes.clear();
+        hashes.extend(keys.iter().map(hash));
+        let large = self.keys.live() > PREFETCH_FROM;
+        if large {
+            hashes.iter().for_each(|&hash| self.keys.prefetch_bucket(hash));
+            hashes.iter().filter_map(|&hash| self.keys.guess(hash)).for_each(|slot| self.prefetch_slot(slot));
+        }
+        for ((key, &hash), slot) in keys.iter().zip(&hashes).zip(slots.iter_mut()) {
+            *slot = self.slot_for(key, hash)?;
+            self.touched.push(*slot);
+        }
+        if large {
+            slots.iter().take(hashes.len()).for_each(|&slot| self.prefetch_values(slot));
+        }
+        self.hashes = hashes;
+        Ok(())
+    }
+
+    /// Says that a slot which this batch did not resolve may have changed.
+    pub fn touch(&mut self, slot: u32) {
+        self.touched.push(slot);
+    }
+
+    pub fn end_batch(&mut self) -> Result<()> {
+        for (block, len) in self.removed_items.drain(..) {
+            self.heap.free(block, len);
+        }
+        let mut touched = std::mem::take(&mut self.touched);
+        for slot in touched.drain(..) {
+            if self.columns.iter().any(|column| column.needs_slot(&self.heap, slot))
+                || self.timers.iter().any(|timers| timers.has_any(slot))
+            {
+                self.changes.iter_mut().for_each(|changes| changes.changed(slot));
+            } else if self.keys.is_live(&self.heap, slot) {
+                if let Some(changes) = &mut self.changes {
+                    changes.removed(&self.heap, &self.keys, slot)?;
+                }
+                self.keys.remove(&mut self.heap, slot);
+            }
+        }
+        self.touched = touched;
+        Ok(())
+    }
+
+    /// The slots that have something in this column. They count as touched.
+    pub fn visit(&mut self, column: usize) -> Vec<u32> {
+        let column = &self.columns[column];
+        let slots: Vec<u32> = (0..self.keys.slots()).filter(|&slot| column.len(&self.heap, slot) > 0).collect();
+        self.touched.extend(&slots);
+        slots
+    }
+
+    /// The values or items in a column. O(slots).
+    pub fn entries(&self, column: usize) -> u64 {
+        let column = &self.columns[column];
+        let most = if column.layout == Layout::Value { 1 } else { u32::MAX };
+        (0..self.keys.slots()).map(|slot| u64::from(column.len(&self.heap, slot).min(most))).sum()
+    }
+
+    pub fn is_used(&self, column: usize) -> bool {
+        (0..self.keys.slots()).any(|slot| self.columns[column].len(&self.heap, slot) > 0)
+    }
+
+    pub fn resize(&mut self, cell: Address, len: usize, keep: bool) -> Result<Address> {
+        self.heap.resize(cell, len, keep)
+    }
+
+    /// Adds an item with room for a value. A map item's name is the first `name_len` bytes of the name buffer.
+    pub fn insert(&mut self, column: usize, slot: u32, time: f64, name_len: usize, len: usize) -> Result<Address> {
+        self.name.clear();
+        self.name.extend_from_slice(self.heap.bytes(NAME_BUFFER, name_len));
+        let item = self.columns[column].insert(&mut self.heap, slot, time, &self.name)?;
+        self.heap.resize(item.cell(), len, false)?;
+        Ok(item.0)
+    }
+
+    /// The map item whose name is in the name buffer, or 0.
+    pub fn find(&self, column: usize, slot: u32, name_len: usize) -> Address {
+        self.columns[column].find(&self.heap, slot, self.heap.bytes(NAME_BUFFER, name_len)).map_or(0, |item| item.0)
+    }
+
+    /// The first item of this time or later, or 0.
+    pub fn seek(&self, column: usize, slot: u32, time: f64) -> Address {
+        self.columns[column].seek(&self.heap, slot, time).map_or(0, |item| item.0)
+    }
+
+    pub fn retime(&mut self, column: usize, item: Address, time: f64) {
+        self.columns[column].retime(&mut self.heap, Item(item), time);
+    }
+
+    pub fn remove(&mut self, column: usize, item: Address) {
+        self.removed_items.push(self.columns[column].remove(&mut self.heap, Item(item)));
+    }
+
+    pub fn clear(&mut self, column: usize, slot: u32) {
+        if self.columns[column].layout == Layout::Value {
+            return self.heap.clear(self.columns[column].cell(slot));
+        }
+        while let Some(item) = self.columns[column].first(&self.heap, slot) {
+            self.remove(column, item.0);
+        }
+    }
+
+    /// Removes the items whose time has come, and returns a time before which no other expires.
+    pub fn expire(&mut self, column: usize, now: f64) -> Option<f64> {
+        while let Some(item) = self.columns[column].expired(&mut self.heap, now) {
+            self.touched.push(item.slot(&self.heap));
+            self.remove(column, item.0);
+        }
+        self.columns[column].expiries.as_ref()?.first().map(|(time, _)| time.get())
+    }
+
+    /// Commands are pairs of a slot and a time. To delete, the slot is given as `-1 - slot`.
+    pub fn apply_timers(&mut self, domain: usize, commands: &[f64]) {
+        let timers = &mut self.timers[domain];
+        for &[slot, time] in commands.as_chunks().0 {
+            if slot < 0.0 {
+                timers.delete((-1.0 - slot) as u32, Time::new(time));
+            } else {
+                timers.register(slot as u32, Time::new(time));
+            }
+        }
+    }
+
+    /// Moves due timers into `due`, as pairs of slot and time in time order, and returns how many.
+    pub fn take_timers(&mut self, domain: usize, up_to: f64, due: &mut [f64]) -> usize {
+        let from = self.touched.len();
+        for pair in due.as_chunks_mut().0 {
+            let Some((slot, time)) = self.timers[domain].pop(Time::new(up_to)) else { break };
+            *pair = [f64::from(slot), time.get()];
+            self.touched.push(slot);
+            self.prefetch_slot(slot);
+        }
+        self.touched[from..].iter().for_each(|&slot| self.prefetch_values(slot));
+        self.touched.len() - from
+    }
+
+    pub fn timers(&self, domain: usize) -> &Timers {
+        &self.timers[domain]
+    }
+
+    pub(super) fn slot_for(&mut self, key: &[u8], hash: u64) -> Result<u32> {
+        if let Some(slot) = self.keys.find(&self.heap, key, hash)? {
+            return Ok(slot);
+        }
+        let slot = self.keys.insert(&mut self.heap, key, hash)?;
+        for column in &mut self.columns {
+            column.grow(&mut self.heap, self.keys.row_chunks.len())?;
+        }
+        Ok(slot)
+    }
+
+    #[inline]
+    fn prefetch_slot(&self, slot: u32) {
+        self.heap.prefetch(self.keys.row(slot));
+        self.columns.iter().for_each(|column| self.heap.prefetch(column.cell(slot)));
+        self.timers.iter().for_each(|timers| timers.prefetch(slot));
+    }
+
+    #[inline]
+    fn prefetch_values(&self, slot: u32) {
+        self.columns.iter().for_each(|column| self.heap.prefetch(self.heap.word(column.cell(slot), 0)));
+    }
+}
