@@ -3,14 +3,17 @@
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use tailrace_core::keys::KeyBatch;
-use tailrace_core::state::{self, Layout, SavedColumn, StateError};
+use tailrace_core::state::{self, Layout, SavedColumn};
 
-fn to_js(error: StateError) -> Error {
-    Error::from_reason(error.to_string())
+type Result<T> = napi::Result<T, &'static str>;
+
+/// The code tells the engine that the store has failed, not the callback that was using it.
+fn to_js(reason: impl ToString) -> Error<&'static str> {
+    Error::new("TAILRACE_STATE_STORE", reason)
 }
 
 fn key_batch<'a>(bytes: &'a [u8], ends: &'a [u32]) -> Result<KeyBatch<'a>> {
-    KeyBatch::new(bytes, ends).ok_or_else(|| Error::from_reason("the ends of the keys do not fit their bytes"))
+    KeyBatch::new(bytes, ends).ok_or_else(|| to_js("the ends of the keys do not fit their bytes"))
 }
 
 fn layout_of(name: &str) -> Result<Layout> {
@@ -19,7 +22,7 @@ fn layout_of(name: &str) -> Result<Layout> {
         "list" => Ok(Layout::List),
         "map" => Ok(Layout::Map),
         "sorted" => Ok(Layout::Sorted),
-        _ => Err(Error::from_reason(format!("unknown state layout '{name}'"))),
+        _ => Err(to_js(format!("unknown state layout '{name}'"))),
     }
 }
 
@@ -48,7 +51,7 @@ impl Store {
     }
 
     fn open(&mut self) -> Result<&mut state::Store> {
-        self.0.as_mut().ok_or_else(|| Error::from_reason("the state store is closed"))
+        self.0.as_mut().ok_or_else(|| to_js("the state store is closed"))
     }
 
     #[napi(catch_unwind)]
@@ -58,7 +61,7 @@ impl Store {
 
     #[napi(catch_unwind)]
     pub fn page<'env>(&mut self, env: &'env Env, number: u32) -> Result<ArrayBuffer<'env>> {
-        let page = self.open()?.page(number as usize).ok_or_else(|| Error::from_reason("no such page"))?;
+        let page = self.open()?.page(number as usize).ok_or_else(|| to_js("no such page"))?;
         // SAFETY: the buffer holds the page until it is finalized, and a page never moves.
         unsafe { ArrayBuffer::from_external(env, page.start(), page.size(), page, |_, page| drop(page)) }
     }

@@ -47,7 +47,7 @@ mod tests {
 
     #[test]
     fn golden_hashes() {
-        let golden: [(&[u8], u64, u32); 3] = [(b"", 0, 0), (b"user-1", 0, 0), (&[7; 300], 0, 0)];
+        let golden: [(&[u8], u64, u32); 3] = [(b"", 0x2309fb805bd435f6, 17), (b"user-1", 0xd7f29ccdcc1d9773, 107), (&[7; 300], 0x26e2809d36d21243, 19)];
         assert_eq!(golden.map(|(key, ..)| (key, hash(key), key_group(hash(key), 128))), golden);
     }
 

@@ -1,0 +1,126 @@
+import { measureValue } from '../codec/measure.js'
+import { LENGTH_MASK, PINNED } from '../native/layout.js'
+import type { Address, NativeStore } from '../native/store.js'
+import type { Memory } from './memory.js'
+
+/** From this many bytes on, decoding a value for each record costs more than keeping it decoded. */
+export const LARGE = 1024
+const BUDGET = 16 << 20
+/** Roughly what an entry's own objects take. */
+const OVERHEAD = 256
+
+/** A size estimate that follows a value which is changed in place. */
+export class Weighed {
+  weight = 0
+  private largeUses = 0
+
+  /**
+   * Throws if the value cannot be stored. A large one is checked in full only at its 1st, 2nd, 4th… use, which keeps
+   * the cost of a use constant; the write-back catches what that misses.
+   */
+  weigh(value: unknown): void {
+    const small = measureValue(value, LARGE)
+    if (small !== Infinity) {
+      this.weight = small
+      this.largeUses = 0
+    } else if ((++this.largeUses & (this.largeUses - 1)) === 0) {
+      this.weight = measureValue(value, Infinity)
+    }
+  }
+}
+
+/** The decoded content of one cell. While it is dirty, the cell's bytes are out of date. */
+export abstract class Decoded extends Weighed {
+  readonly cell: Address
+  readonly slot: number
+  readonly stateName: string
+  dirty = false
+  lastBatch = -1
+  /** What the cache has counted for it; 0 while it is not there. */
+  charged = 0
+
+  constructor(cell: Address, slot: number, stateName: string) {
+    super()
+    this.cell = cell
+    this.slot = slot
+    this.stateName = stateName
+  }
+
+  abstract writeBack(): void
+}
+
+/**
+ * Keeps the contents of busy cells decoded between callbacks. A cell that is here is pinned, which is also how a reader
+ * knows to look. The size is bounded by the budget plus what one batch uses.
+ */
+export class DecodedCache {
+  private readonly entries = new Map<Address, Decoded>()
+  private readonly native: NativeStore
+  private readonly memory: Memory
+  private readonly onFailure: (error: unknown, entry: Decoded) => never
+  private weight = 0
+  private batch = 0
+
+  constructor(native: NativeStore, memory: Memory, onFailure: (error: unknown, entry: Decoded) => never) {
+    this.native = native
+    this.memory = memory
+    this.onFailure = onFailure
+  }
+
+  get(cell: Address): Decoded | undefined {
+    return this.memory.word(cell, 1) < 0 ? this.entries.get(cell) : undefined
+  }
+
+  /** Adds the entry, or takes note of its new weight. `used` shields it from eviction after this batch. */
+  keep(entry: Decoded, used: boolean, extraWeight = 0): void {
+    if (entry.charged === 0) {
+      this.entries.set(entry.cell, entry)
+      this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) | PINNED)
+    }
+    const charge = entry.weight + extraWeight + OVERHEAD
+    this.weight += charge - entry.charged
+    entry.charged = charge
+    if (used) entry.lastBatch = this.batch
+  }
+
+  /** Forgets an entry without writing it back. */
+  drop(entry: Decoded): void {
+    if (entry.charged === 0) return
+    this.entries.delete(entry.cell)
+    this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) & LENGTH_MASK)
+    this.weight -= entry.charged
+    entry.charged = 0
+  }
+
+  /** Brings the bytes up to date, of one state or of all. The entries stay. */
+  flush(stateName?: string): void {
+    for (const entry of this.entries.values()) {
+      if (stateName === undefined || entry.stateName === stateName) this.clean(entry)
+    }
+  }
+
+  endBatch(): void {
+    if (this.weight > BUDGET) this.evict()
+    this.batch++
+  }
+
+  private evict(): void {
+    for (const entry of this.entries.values()) {
+      if (this.weight < BUDGET * 0.75) return
+      if (entry.lastBatch === this.batch) continue
+      this.clean(entry)
+      this.drop(entry)
+      if (this.memory.length(entry.cell) === 0) this.native.touch(entry.slot)
+    }
+  }
+
+  private clean(entry: Decoded): void {
+    if (!entry.dirty) return
+    try {
+      entry.writeBack()
+    } catch (error) {
+      this.onFailure(error, entry)
+    }
+    entry.dirty = false
+  }
+}

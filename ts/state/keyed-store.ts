@@ -1,0 +1,213 @@
+import type { Ttl } from '../api/state.js'
+import type { Key } from '../api/values.js'
+import { messageOf, show, UsageError } from '../errors.js'
+import { CHUNK_BITS, CHUNK_MASK, INLINE_KEY, ROW_UNITS } from '../native/layout.js'
+import { type Address, NativeStore } from '../native/store.js'
+import { Column, type ColumnInfo } from './column.js'
+import { type Decoded, DecodedCache, LARGE } from './decoded-cache.js'
+import { Expiry } from './expiry.js'
+import { KeyBuffer } from './key-groups.js'
+import { Memory } from './memory.js'
+import { TimerQueue } from './timer-queue.js'
+import { ValueCells } from './value-cells.js'
+
+/** With more keys than this, small collections would leave the cache before they are used again. */
+const FEW_KEYS = 16_384
+const NO_SLOT = -1
+
+/** A state handle that holds decoded values of the current key. */
+export interface Holder {
+  readonly stateName: string
+  /** Writes back what the callback changed, and lets go. */
+  settle(): void
+}
+
+/** A value turned out to be unstorable when it was written back, which may be long after its callback. */
+export class WriteBackError extends UsageError {
+  readonly key: Key
+
+  constructor(stateName: string, key: Key, cause: unknown) {
+    super('UNSTORABLE_STATE', `State '${stateName}' cannot be saved: ${messageOf(cause)}`, { cause })
+    this.key = key
+  }
+}
+
+/**
+ * The one door to a native store. A batch goes: `keys.add` for each record, `resolve`, then for each record `select`,
+ * the callback and `settle`; then `endBatch`. Slots are valid only within their batch.
+ */
+export class KeyedStore {
+  readonly native: NativeStore
+  readonly memory: Memory
+  readonly cache: DecodedCache
+  readonly cells: ValueCells
+  readonly keys = new KeyBuffer()
+  readonly columns: Column[] = []
+  readonly eventTimers: TimerQueue
+  readonly processingTimers: TimerQueue
+  readonly eventExpiry: Expiry
+  readonly processingExpiry: Expiry
+  /** Differs for each callback. */
+  turn = 0
+  /** The timestamp of the current record or timer, or NaN. */
+  private timestamp = NaN
+  private latestTimestamp = -Infinity
+  private slot = NO_SLOT
+  private key: Key | undefined = undefined
+  private keyCount = 0
+  private readonly rowChunks: Address[] = []
+  private readonly holders: Holder[] = []
+  private holderCount = 0
+
+  constructor(keyGroups: number, firstGroup: number, endGroup: number) {
+    const native = (this.native = new NativeStore(keyGroups, firstGroup, endGroup))
+    this.memory = new Memory(native)
+    this.cache = new DecodedCache(native, this.memory, (error, entry) => {
+      throw new WriteBackError(entry.stateName, this.keyOf(entry.slot), error)
+    })
+    this.cells = new ValueCells(native, this.memory, this.cache)
+    this.eventTimers = new TimerQueue(native, 0)
+    this.processingTimers = new TimerQueue(native, 1)
+    this.eventExpiry = new Expiry(native)
+    this.processingExpiry = new Expiry(native)
+  }
+
+  addColumn(info: ColumnInfo): Column {
+    const column = new Column(this.native, this.memory, info)
+    this.columns.push(column)
+    if (info.expiry !== undefined) this.expiryOf(info.expiry).columns.push(column)
+    return column
+  }
+
+  /** The slots of the keys in `keys`, in their order. */
+  resolve(): Uint32Array {
+    const { keys } = this
+    this.keyCount = this.native.resolve(keys.bytes(), keys.keyEnds(), keys.results)
+    this.memory.forgetReleasedPages()
+    return keys.results
+  }
+
+  /** Starts a batch of one key, and makes it current. */
+  selectKey(key: Key): void {
+    this.keys.reset(1)
+    this.keys.add(key)
+    this.select(this.resolve()[0], key, NaN)
+  }
+
+  /** Without `key`, it is decoded when someone asks for it. */
+  select(slot: number, key: Key | undefined, timestamp: number): void {
+    this.slot = slot
+    this.key = key
+    this.timestamp = timestamp
+  }
+
+  hasCurrentKey(): boolean {
+    return this.slot !== NO_SLOT
+  }
+
+  currentSlot(): number {
+    if (this.slot !== NO_SLOT) return this.slot
+    throw new UsageError(
+      'NO_CURRENT_KEY',
+      'Keyed state and timers need a current key, and there is none here. Use them while processElement or onTimer ' +
+        'runs; in processBroadcastElement, reach keyed state with ctx.applyToKeyedState().',
+    )
+  }
+
+  currentKey(): Key {
+    if (this.key === undefined) this.key = this.keyOf(this.currentSlot())
+    return this.key
+  }
+
+  /** Has `settle` called when the callback ends. Returns the current slot. */
+  hold(holder: Holder): number {
+    const slot = this.currentSlot()
+    this.holders[this.holderCount++] = holder
+    return slot
+  }
+
+  /** Ends a callback: no key is current afterwards. */
+  settle(): void {
+    while (this.holderCount > 0) {
+      const holder = this.holders[--this.holderCount]
+      try {
+        holder.settle()
+      } catch (error) {
+        throw new WriteBackError(holder.stateName, this.currentKey(), error)
+      }
+    }
+    this.slot = NO_SLOT
+    this.key = undefined
+    this.turn++
+  }
+
+  /** Runs `visit` in the middle of a callback, which then goes on with its own key. Settles what either holds. */
+  forEachKey(column: Column, timestamp: number, visit: () => void): void {
+    const { slot, key } = this
+    this.settle()
+    this.cache.flush(column.info.name)
+    try {
+      for (const visited of this.native.visit(column.id)) {
+        this.select(visited, undefined, timestamp)
+        visit()
+        this.settle()
+      }
+    } finally {
+      this.settle()
+      this.select(slot, key, timestamp)
+    }
+  }
+
+  endBatch(): void {
+    this.eventTimers.flush()
+    this.processingTimers.flush()
+    this.cache.endBatch()
+    this.native.endBatch()
+  }
+
+  isWorthCaching(entry: Decoded): boolean {
+    return entry.charged > 0 || this.keyCount <= FEW_KEYS || entry.weight > LARGE
+  }
+
+  /** When an item that is written now expires. The caller must give it that time. */
+  expiryFor(ttl: Ttl): number {
+    const expiry = this.expiryOf(ttl.time)
+    const time = (ttl.time === 'event-time' ? this.eventTimeOfWrite() : expiry.now) + ttl.after
+    expiry.expect(time)
+    return time
+  }
+
+  /** Values and items, in O(keys). */
+  entries(): number {
+    this.cache.flush()
+    return this.columns.reduce((sum, column) => sum + this.native.entries(column.id), 0)
+  }
+
+  close(): void {
+    this.slot = NO_SLOT
+    this.native.close()
+  }
+
+  private expiryOf(domain: Ttl['time']): Expiry {
+    return domain === 'event-time' ? this.eventExpiry : this.processingExpiry
+  }
+
+  /** A late record counts from the watermark, so that what it writes is never born expired. */
+  private eventTimeOfWrite(): number {
+    if (this.timestamp > this.latestTimestamp) this.latestTimestamp = this.timestamp
+    const time = Math.max(Number.isNaN(this.timestamp) ? this.latestTimestamp : this.timestamp, this.eventExpiry.now)
+    if (time > -Infinity) return time
+    throw new UsageError(
+      'NO_TIMESTAMP',
+      `State with an event-time TTL was written for key ${show(this.currentKey())} by a record that has no timestamp. ` +
+        'Call assignTimestampsAndWatermarks() upstream, or use a processing-time TTL.',
+    )
+  }
+
+  private keyOf(slot: number): Key {
+    const chunk = slot >>> CHUNK_BITS
+    while (this.rowChunks.length <= chunk) this.rowChunks.push(this.native.chunk(undefined, this.rowChunks.length))
+    const row = this.rowChunks[chunk] + (slot & CHUNK_MASK) * ROW_UNITS
+    return this.memory.keyAt(this.memory.word(row, 0) > INLINE_KEY ? this.memory.word(row, 2) : row + 1, 0)
+  }
+}

@@ -1,0 +1,156 @@
+import type { Key } from '../api/values.js'
+import { ByteWriter } from '../codec/bytes.js'
+import { readKey, writeKey } from '../codec/keys.js'
+import { ValueReader } from '../codec/reader.js'
+import { ValueWriter } from '../codec/writer.js'
+import * as layout from '../native/layout.js'
+import type { Address, NativeStore } from '../native/store.js'
+
+const { capacity, LENGTH_MASK, NAME_BUFFER, OFFSET_BITS, OFFSET_MASK, RELEASES } = layout
+/** Up to this many bytes, a loop copies faster than a call. */
+const SHORT_COPY = 128
+
+class Page {
+  readonly bytes: Buffer
+  readonly view: DataView
+  readonly words: Int32Array
+  readonly floats: Float64Array
+
+  constructor(buffer: ArrayBuffer) {
+    this.bytes = Buffer.from(buffer)
+    this.view = new DataView(buffer)
+    this.words = new Int32Array(buffer)
+    this.floats = new Float64Array(buffer)
+  }
+}
+
+/** JavaScript's view of one native heap. Reading costs no native call; writing costs one when a block must change size. */
+export class Memory {
+  /** Holds the value that `store` and `append` copy in. */
+  readonly writer = new ValueWriter()
+  private readonly names = new ByteWriter()
+  private readonly reader = new ValueReader()
+  private readonly native: NativeStore
+  private readonly pages: (Page | undefined)[] = []
+  private releases = 0
+
+  constructor(native: NativeStore) {
+    this.native = native
+  }
+
+  word(address: Address, index: number): number {
+    return this.page(address).words[(address & OFFSET_MASK) * 2 + index]
+  }
+
+  setWord(address: Address, index: number, word: number): void {
+    this.page(address).words[(address & OFFSET_MASK) * 2 + index] = word
+  }
+
+  float(address: Address): number {
+    return this.page(address).floats[address & OFFSET_MASK]
+  }
+
+  setFloat(address: Address, float: number): void {
+    this.page(address).floats[address & OFFSET_MASK] = float
+  }
+
+  /** The bytes of a cell's value, or the count of its items. */
+  length(cell: Address): number {
+    return this.word(cell, 1) & LENGTH_MASK
+  }
+
+  /** The one reader, placed `skip` bytes into a block. */
+  readerAt(block: Address, skip: number): ValueReader {
+    const { bytes, view } = this.page(block)
+    this.reader.point(bytes, view, (block & OFFSET_MASK) * 8 + skip)
+    return this.reader
+  }
+
+  keyAt(block: Address, skip: number): Key {
+    return readKey(this.readerAt(block, skip))
+  }
+
+  /** The cell must not be empty. */
+  decode(cell: Address): unknown {
+    return this.readerAt(this.word(cell, 0), 0).value()
+  }
+
+  /** Puts a value in `writer`, and returns its length. */
+  encode(value: unknown): number {
+    this.writer.reset()
+    this.writer.value(value)
+    return this.writer.position
+  }
+
+  /** Makes what `writer` holds the cell's value. */
+  store(cell: Address): void {
+    const { writer } = this
+    const length = writer.position
+    const block = this.resize(cell, length, false)
+    if (length > SHORT_COPY) return this.copyIn(block, 0, writer.bytes, length)
+    // Both sides are padded to whole words.
+    const { words } = this.page(block)
+    const { view } = writer
+    for (let from = 0, to = (block & OFFSET_MASK) * 2; from < length; from += 4) words[to++] = view.getInt32(from, true)
+  }
+
+  /** Adds bytes to the cell's value, in amortized time proportional to their length. */
+  append(cell: Address, bytes: Uint8Array, length: number): void {
+    const end = this.length(cell)
+    this.copyIn(this.resize(cell, end + length, true), end, bytes, length)
+  }
+
+  /** A view, valid until the cell changes. */
+  bytesOf(cell: Address): Uint8Array {
+    const block = this.word(cell, 0)
+    const start = (block & OFFSET_MASK) * 8
+    return this.page(block).bytes.subarray(start, start + this.length(cell))
+  }
+
+  /** Puts a map item's name where the native store looks for it, and returns its length. */
+  writeName(key: unknown): number {
+    const { names } = this
+    names.position = 0
+    writeKey(names, key)
+    this.copyIn(NAME_BUFFER, 0, names.bytes, names.position)
+    return names.position
+  }
+
+  /** Call after anything that may have allocated: the number of a released page may now mean another. */
+  forgetReleasedPages(): void {
+    const releases = this.word(RELEASES, 0)
+    if (releases === this.releases) return
+    this.releases = releases
+    // A page of its own is told from a shared one only by asking, and a view is cheap to make again.
+    this.pages.fill(undefined, 1)
+  }
+
+  private resize(cell: Address, length: number, keep: boolean): Address {
+    const { words } = this.page(cell)
+    const at = (cell & OFFSET_MASK) * 2
+    const old = words[at + 1] & LENGTH_MASK
+    if (length < 0x4000_0000 && capacity(old) === capacity(length)) {
+      words[at + 1] += length - old
+      return words[at]
+    }
+    const block = this.native.resize(cell, length, keep)
+    this.forgetReleasedPages()
+    return block
+  }
+
+  private copyIn(block: Address, skip: number, source: Uint8Array, length: number): void {
+    const { bytes } = this.page(block)
+    const start = (block & OFFSET_MASK) * 8 + skip
+    if (length > SHORT_COPY) bytes.set(source.subarray(0, length), start)
+    else for (let i = 0; i < length; i++) bytes[start + i] = source[i]
+  }
+
+  private page(address: Address): Page {
+    return this.pages[address >>> OFFSET_BITS] ?? this.fetch(address >>> OFFSET_BITS)
+  }
+
+  private fetch(number: number): Page {
+    while (this.pages.length <= number) this.pages.push(undefined)
+    return (this.pages[number] = new Page(this.native.page(number)))
+  }
+}
