@@ -3,7 +3,7 @@
 export const OFFSET_BITS = 18
 export const OFFSET_MASK = (1 << OFFSET_BITS) - 1
 
-/** A word that counts the pages released. */
+/** A word that is not 0 while there are released pages to hear of. */
 export const RELEASES = 0
 export const NAME_BUFFER = 1
 

@@ -8,6 +8,7 @@ export type Layout = 'value' | 'list' | 'map' | 'sorted'
 export interface NativeStore {
   close(): void
   page(number: number): ArrayBuffer
+  takeReleasedPages(): number[]
   addColumn(layout: Layout, expiring: boolean): number
   chunk(column: number | undefined, number: number): Address
   resolve(keys: Uint8Array, ends: Uint32Array, slots: Uint32Array): number

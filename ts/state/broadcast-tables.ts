@@ -43,7 +43,7 @@ export class BroadcastTables {
   }
 
   open(): void {
-    const states = new DeclaredStates(this.store, () => NaN)
+    const states = new DeclaredStates(this.store)
     this.store.selectKey(null)
     for (const descriptor of this.descriptors) {
       const { name } = descriptor

@@ -25,12 +25,10 @@ export interface Declared {
  */
 export class DeclaredStates {
   private readonly store: KeyedStore
-  private readonly timestamp: () => number
   private readonly byName = new Map<string, Declared>()
 
-  constructor(store: KeyedStore, timestamp: () => number) {
+  constructor(store: KeyedStore) {
     this.store = store
-    this.timestamp = timestamp
   }
 
   get(descriptor: Descriptor): Declared {
@@ -66,7 +64,7 @@ export class DeclaredStates {
 
     const layout = kind === 'list' || kind === 'map' ? kind : ttl === undefined ? 'value' : 'list'
     const column = columnFor(store, { name, kind, version, layout, expiry: ttl?.time })
-    for (const old of saved) if (old !== column) migrate(store, old, column, descriptor, this.timestamp())
+    for (const old of saved) if (old !== column) migrate(store, old, column, descriptor)
     const declared = { descriptor, column, handle: handleFor(store, column, descriptor, ttl) }
     this.byName.set(name, declared)
     return declared

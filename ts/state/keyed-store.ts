@@ -1,6 +1,6 @@
 import type { Ttl } from '../api/state.js'
 import type { Key } from '../api/values.js'
-import { messageOf, show, UsageError } from '../errors.js'
+import { messageOf, UsageError } from '../errors.js'
 import { CHUNK_BITS, CHUNK_MASK, INLINE_KEY, ROW_UNITS } from '../native/layout.js'
 import { type Address, NativeStore } from '../native/store.js'
 import { Column, type ColumnInfo } from './column.js'
@@ -141,21 +141,10 @@ export class KeyedStore {
     this.turn++
   }
 
-  /** Runs `visit` in the middle of a callback, which then goes on with its own key. Settles what either holds. */
-  forEachKey(column: Column, timestamp: number, visit: () => void): void {
-    const { slot, key } = this
-    this.settle()
+  /** The slots that have something in this column. They join the batch. */
+  slotsIn(column: Column): Uint32Array {
     this.cache.flush(column.info.name)
-    try {
-      for (const visited of this.native.visit(column.id)) {
-        this.select(visited, undefined, timestamp)
-        visit()
-        this.settle()
-      }
-    } finally {
-      this.settle()
-      this.select(slot, key, timestamp)
-    }
+    return this.native.visit(column.id)
   }
 
   endBatch(): void {
@@ -199,12 +188,12 @@ export class KeyedStore {
     if (time > -Infinity) return time
     throw new UsageError(
       'NO_TIMESTAMP',
-      `State with an event-time TTL was written for key ${show(this.currentKey())} by a record that has no timestamp. ` +
+      'State with an event-time TTL was written by a record that has no timestamp. ' +
         'Call assignTimestampsAndWatermarks() upstream, or use a processing-time TTL.',
     )
   }
 
-  private keyOf(slot: number): Key {
+  keyOf(slot: number): Key {
     const chunk = slot >>> CHUNK_BITS
     while (this.rowChunks.length <= chunk) this.rowChunks.push(this.native.chunk(undefined, this.rowChunks.length))
     const row = this.rowChunks[chunk] + (slot & CHUNK_MASK) * ROW_UNITS

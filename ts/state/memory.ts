@@ -32,7 +32,6 @@ export class Memory {
   private readonly reader = new ValueReader()
   private readonly native: NativeStore
   private readonly pages: (Page | undefined)[] = []
-  private releases = 0
 
   constructor(native: NativeStore) {
     this.native = native
@@ -100,6 +99,15 @@ export class Memory {
     this.copyIn(this.resize(cell, end + length, true), end, bytes, length)
   }
 
+  /** Exchanges the values of two cells that are not pinned. */
+  swap(first: Address, second: Address): void {
+    for (const index of [0, 1]) {
+      const word = this.word(first, index)
+      this.setWord(first, index, this.word(second, index))
+      this.setWord(second, index, word)
+    }
+  }
+
   /** A view, valid until the cell changes. */
   bytesOf(cell: Address): Uint8Array {
     const block = this.word(cell, 0)
@@ -118,11 +126,8 @@ export class Memory {
 
   /** Call after anything that may have allocated: the number of a released page may now mean another. */
   forgetReleasedPages(): void {
-    const releases = this.word(RELEASES, 0)
-    if (releases === this.releases) return
-    this.releases = releases
-    // A page of its own is told from a shared one only by asking, and a view is cheap to make again.
-    this.pages.fill(undefined, 1)
+    if (this.word(RELEASES, 0) === 0) return
+    for (const number of this.native.takeReleasedPages()) if (number < this.pages.length) this.pages[number] = undefined
   }
 
   private resize(cell: Address, length: number, keep: boolean): Address {

@@ -23,23 +23,22 @@ export function checkMigration({ info: saved }: Column, { name, kind, version, m
  * Moves every key's state from a column of an older version, or with another kind of TTL, into the descriptor's.
  * An item keeps its expiry if the clock is the same, and otherwise lives from now.
  */
-export function migrate(store: KeyedStore, from: Column, to: Column, descriptor: StateDescriptor<unknown>, timestamp: number): void {
+export function migrate(store: KeyedStore, from: Column, to: Column, descriptor: StateDescriptor<unknown>): void {
   const { memory } = store
   const { ttl, version, name } = descriptor
-  const convert = (saved: unknown): unknown => {
+  const convert = (saved: unknown, slot: number): unknown => {
     if (from.info.version === version) return saved
     try {
       return descriptor.migrate!(saved, from.info.version)
     } catch (cause) {
-      const message = `State '${name}' cannot be restored: migrate threw for key ${show(store.currentKey())}: ${messageOf(cause)}`
+      const message = `State '${name}' cannot be restored: migrate threw for key ${show(store.keyOf(slot))}: ${messageOf(cause)}`
       throw new UsageError('RESTORE_REFUSED', message, { cause })
     }
   }
 
-  store.forEachKey(from, timestamp, () => {
-    const slot = store.currentSlot()
+  for (const slot of store.slotsIn(from)) {
     const copy = (cell: number, item: number): void => {
-      const value = convert(memory.decode(cell))
+      const value = convert(memory.decode(cell), slot)
       const keepsExpiry = ttl !== undefined && ttl.time === from.info.expiry
       const expiry = keepsExpiry ? from.time(item) : ttl === undefined ? 0 : store.expiryFor(ttl)
       const itemName = to.info.layout === 'map' ? from.name(item) : undefined
@@ -50,5 +49,5 @@ export function migrate(store: KeyedStore, from: Column, to: Column, descriptor:
     if (from.info.layout === 'value') copy(from.cell(slot), 0)
     else for (let item = from.first(slot); item !== 0; item = from.next(item)) copy(from.valueCell(item), item)
     from.clear(slot)
-  })
+  }
 }

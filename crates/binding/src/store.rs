@@ -63,7 +63,13 @@ impl Store {
     pub fn page<'env>(&mut self, env: &'env Env, number: u32) -> Result<ArrayBuffer<'env>> {
         let page = self.open()?.page(number as usize).ok_or_else(|| to_js("no such page"))?;
         // SAFETY: the buffer holds the page until it is finalized, and a page never moves.
-        unsafe { ArrayBuffer::from_external(env, page.start(), page.size(), page, |_, page| drop(page)) }
+        let buffer = unsafe { ArrayBuffer::from_external(env, page.start(), page.size(), page, |_, page| drop(page)) };
+        buffer.map_err(to_js)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn take_released_pages(&mut self) -> Result<Vec<u32>> {
+        Ok(self.open()?.take_released_pages())
     }
 
     #[napi(catch_unwind)]

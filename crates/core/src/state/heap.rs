@@ -13,7 +13,7 @@ const MAX_SHARED_BLOCK: usize = PAGE_BYTES / 2;
 const MAX_BLOCK: usize = 3 << 29;
 const SMALL_PAGES: usize = 4;
 
-/// Word 0 of the heap counts the pages released, so that JavaScript knows when to drop its views.
+/// Word 0 of the heap counts the pages in `released`, so that JavaScript knows when to ask.
 const RELEASES: Address = 0;
 /// Where JavaScript writes the name of a map item before it asks for it.
 pub const NAME_BUFFER: Address = 1;
@@ -28,6 +28,7 @@ pub struct Heap {
     /// Each page's start and size, which spares the hot path a pointer chase.
     spans: Vec<(*mut u8, usize)>,
     vacant_pages: Vec<usize>,
+    released: Vec<u32>,
     /// By size class, the first of a list that runs through the free blocks' first words.
     free: [Address; class_of(MAX_SHARED_BLOCK) + 1],
     unused: Address,
@@ -57,6 +58,7 @@ impl Heap {
             pages: Vec::new(),
             spans: Vec::new(),
             vacant_pages: Vec::new(),
+            released: Vec::new(),
             free: [0; _],
             unused: (RESERVED_BYTES / 8) as Address,
             unused_bytes: PAGE_BYTES - RESERVED_BYTES,
@@ -108,7 +110,14 @@ impl Heap {
         }
         self.spans[number].1 = 0;
         self.vacant_pages.push(number);
-        self.set_word(RELEASES, 0, self.word(RELEASES, 0).wrapping_add(1));
+        self.released.push(number as u32);
+        self.set_word(RELEASES, 0, self.released.len() as u32);
+    }
+
+    /// The pages freed since the last call. Their numbers will be used again.
+    pub fn take_released(&mut self) -> Vec<u32> {
+        self.set_word(RELEASES, 0, 0);
+        std::mem::take(&mut self.released)
     }
 
     /// Gives the cell (an address, then a length) a block of `len` bytes, or none for 0. `keep` carries the content over.

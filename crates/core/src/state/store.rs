@@ -47,6 +47,10 @@ impl Store {
         self.heap.page(number)
     }
 
+    pub fn take_released_pages(&mut self) -> Vec<u32> {
+        self.heap.take_released()
+    }
+
     pub fn add_column(&mut self, layout: Layout, expiring: bool) -> Result<usize> {
         let mut column = Column::new(layout, expiring);
         column.grow(&mut self.heap, self.keys.row_chunks.len())?;

@@ -1,0 +1,29 @@
+import type { RuntimeContext } from '../api/functions.js'
+import type { StateDescriptor } from '../api/state.js'
+import { show, UsageError } from '../errors.js'
+import type { Operator } from './operator.js'
+
+export function runtimeContextOf(operator: Operator): RuntimeContext {
+  const { job, node, taskIndex } = operator.setup
+  // The handle's type is the descriptor's, which only the API's signatures know.
+  const getState = (descriptor: StateDescriptor<any>): any => operator.stateFor(descriptor)
+  return {
+    jobId: job.jobId,
+    attemptId: job.attemptId,
+    operatorId: node.identity.id,
+    taskIndex,
+    parallelism: node.tasks,
+    getState,
+    getListState: getState,
+    getMapState: getState,
+    counter(name) {
+      operator.count(name, 0)
+      return {
+        inc(by = 1) {
+          if (!Number.isFinite(by)) throw new UsageError('BAD_ARGUMENT', `Counter '${name}' can only rise by a number, not by ${show(by)}.`)
+          operator.count(name, by)
+        },
+      }
+    },
+  }
+}

@@ -1,0 +1,61 @@
+export class Lane {
+  watermark = -Infinity
+  idle = false
+  /** Came back from idleness behind the merged watermark, and does not count until it has reached it. */
+  behind = false
+}
+
+/**
+ * One watermark from several: the least of the lanes that are neither idle nor ended. It never falls. When the last
+ * active lane goes idle it rises to the largest, and it is infinite only when every lane is. An update costs O(lanes).
+ *
+ * As in Flink, a lane that returns from idleness holds time back at once between the two inputs of an operator, but
+ * among the channels of one input only when it has caught up.
+ */
+export class WatermarkMerger {
+  watermark = -Infinity
+  idle = false
+  readonly lanes: Lane[] = []
+  private readonly waitsForLaggards: boolean
+
+  constructor(lanes: number, { waitsForLaggards }: { waitsForLaggards: boolean }) {
+    this.waitsForLaggards = waitsForLaggards
+    for (let i = 0; i < lanes; i++) this.addLane()
+  }
+
+  addLane(lane = new Lane()): Lane {
+    this.lanes.push(lane)
+    return lane
+  }
+
+  setWatermark(lane: Lane, time: number): void {
+    if (time <= lane.watermark) return
+    lane.watermark = time
+    if (time >= this.watermark) lane.behind = false
+    this.update()
+  }
+
+  setIdle(lane: Lane, idle: boolean): void {
+    if (lane.idle === idle) return
+    lane.idle = idle
+    lane.behind = !this.waitsForLaggards && lane.watermark < this.watermark
+    this.update()
+    if (!this.idle || lane.watermark === Infinity) return
+    for (const { watermark } of this.lanes) if (watermark > this.watermark && watermark < Infinity) this.watermark = watermark
+  }
+
+  update(): void {
+    let least = Infinity
+    let open = 0
+    let active = 0
+    for (const lane of this.lanes) {
+      if (lane.watermark === Infinity) continue
+      open++
+      if (lane.idle) continue
+      active++
+      if (!lane.behind && lane.watermark < least) least = lane.watermark
+    }
+    this.idle = open > 0 && active === 0
+    if (least > this.watermark && (least < Infinity || open === 0)) this.watermark = least
+  }
+}

@@ -1,0 +1,43 @@
+/** Windows with fixed bounds, numbered in time order. Window k covers [startOf(k), endOf(k)). */
+export interface Grid {
+  /** The first window that ends after this time. */
+  firstOf(time: number): number
+  /** The last window that starts at or before it. It is below the first where windows leave a hole. */
+  lastOf(time: number): number
+  startOf(window: number): number
+  endOf(window: number): number
+}
+
+export class SlidingGrid implements Grid {
+  private readonly size: number
+  private readonly slide: number
+  private readonly offset: number
+
+  constructor({ size, slide, offset }: { size: number; slide: number; offset: number }) {
+    this.size = size
+    this.slide = slide
+    this.offset = offset
+  }
+
+  // A quotient can round across a whole number, so each answer is checked against the bounds themselves.
+
+  firstOf(time: number): number {
+    const window = Math.floor((time - this.size - this.offset) / this.slide) + 1
+    if (this.endOf(window) <= time) return window + 1
+    return this.endOf(window - 1) > time ? window - 1 : window
+  }
+
+  lastOf(time: number): number {
+    const window = Math.floor((time - this.offset) / this.slide)
+    if (this.startOf(window) > time) return window - 1
+    return this.startOf(window + 1) <= time ? window + 1 : window
+  }
+
+  startOf(window: number): number {
+    return window * this.slide + this.offset
+  }
+
+  endOf(window: number): number {
+    return this.size === this.slide ? this.startOf(window + 1) : this.startOf(window) + this.size
+  }
+}

@@ -1,0 +1,152 @@
+import type { Message, Signal } from '../operators/messages.js'
+import type { Barrier } from '../operators/setup.js'
+import { type Lane, WatermarkMerger } from '../operators/watermark-merger.js'
+import { Queue } from '../queue.js'
+
+/** A batch on its way to another task. */
+export interface EncodedBatch {
+  readonly kind: 'bytes'
+  readonly bytes: Uint8Array
+}
+
+export interface BarrierMessage {
+  readonly kind: 'barrier'
+  readonly barrier: Barrier
+}
+
+export type Wire = Message | EncodedBatch | BarrierMessage
+
+/** A sender that has this many messages unread has no credit. It can still send: emitting never blocks. */
+const CREDITS = 8
+
+/** From one task along one edge to one task. It keeps order. */
+export class Channel {
+  unread = 0
+  readonly input: GateInput
+  readonly lane: Lane
+  private readonly gate: InputGate
+
+  constructor(gate: InputGate, input: GateInput) {
+    this.gate = gate
+    this.input = input
+    this.lane = input.addLane()
+  }
+
+  send(message: Wire): void {
+    this.unread++
+    this.gate.arrive(this, message)
+  }
+
+  hasCredit(): boolean {
+    return this.unread < CREDITS
+  }
+}
+
+/** Makes one input's signals from those of its channels. */
+class GateInput {
+  readonly index: number
+  private readonly time = new WatermarkMerger(0, { waitsForLaggards: false })
+  private caughtUp = 0
+  private ended = 0
+
+  constructor(index: number) {
+    this.index = index
+  }
+
+  get channels(): number {
+    return this.time.lanes.length
+  }
+
+  addLane(): Lane {
+    return this.time.addLane()
+  }
+
+  merge(lane: Lane, signal: Signal): Signal[] {
+    if (signal.kind === 'lull') return [signal]
+    if (signal.kind === 'caughtUp') return ++this.caughtUp === this.channels ? [signal] : []
+    if (signal.kind === 'end') return ++this.ended === this.channels ? [signal] : []
+
+    const { time } = this
+    const { watermark, idle } = time
+    if (signal.kind === 'idle') time.setIdle(lane, signal.idle)
+    else time.setWatermark(lane, signal.time)
+    const merged: Signal[] = []
+    if (idle && !time.idle) merged.push({ kind: 'idle', idle: false })
+    if (time.watermark > watermark) merged.push({ kind: 'watermark', time: time.watermark })
+    if (!idle && time.idle) merged.push({ kind: 'idle', idle: true })
+    return merged
+  }
+}
+
+export interface Delivery {
+  readonly input: number
+  readonly message: Wire
+}
+
+/**
+ * All that comes to one task, in the order of arrival, with barriers aligned: what follows a barrier on a channel waits
+ * until every channel has brought it. A channel brings barriers after its end too. There is no I/O here.
+ */
+export class InputGate {
+  private readonly inputs: GateInput[]
+  private channels = 0
+  private arrivals = new Queue<[Channel, Wire]>()
+  private readonly atBarrier = new Set<Channel>()
+  private postponed = new Queue<[Channel, Wire]>()
+  /** With the channel whose credit it holds. */
+  private readonly ready = new Queue<Delivery & { channel?: Channel }>()
+
+  constructor(inputs: number) {
+    this.inputs = Array.from({ length: inputs }, (_, index) => new GateInput(index))
+  }
+
+  addChannel(input: number): Channel {
+    this.channels++
+    return new Channel(this, this.inputs[input])
+  }
+
+  /** Call when all channels are there. An input that no task sends to has ended. */
+  seal(): void {
+    for (const { index: input, channels } of this.inputs) {
+      if (channels > 0) continue
+      const signals: Signal[] = [{ kind: 'caughtUp' }, { kind: 'watermark', time: Infinity }, { kind: 'end' }]
+      for (const message of signals) this.ready.push({ input, message })
+    }
+  }
+
+  hasChannels(): boolean {
+    return this.channels > 0
+  }
+
+  arrive(channel: Channel, message: Wire): void {
+    this.arrivals.push([channel, message])
+  }
+
+  /** The next delivery, which stays until `take`. */
+  peek(): Delivery | undefined {
+    while (this.ready.length === 0 && this.arrivals.length > 0) this.admit(...this.arrivals.shift()!)
+    return this.ready.peek()
+  }
+
+  take(): void {
+    const { channel } = this.ready.shift()!
+    if (channel !== undefined) channel.unread--
+  }
+
+  private admit(channel: Channel, message: Wire): void {
+    if (this.atBarrier.has(channel)) return this.postponed.push([channel, message])
+    const input = channel.input.index
+    if (message.kind === 'records' || message.kind === 'bytes') return this.ready.push({ input, message, channel })
+
+    channel.unread--
+    if (message.kind !== 'barrier') {
+      for (const signal of channel.input.merge(channel.lane, message)) this.ready.push({ input, message: signal })
+    } else if (this.atBarrier.add(channel).size === this.channels) {
+      this.ready.push({ input, message })
+      this.atBarrier.clear()
+      for (const arrival of this.arrivals) this.postponed.push(arrival)
+      this.arrivals = this.postponed
+      this.postponed = new Queue()
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import { type PlannedNode, upstreamOf } from '../graph/plan.js'
+import { makesWatermarks, timedInputs } from '../graph/timing.js'
+import { BootstrapOrdering } from '../operators/broadcast/bootstrap-ordering.js'
+import type { Network } from './network.js'
+import { SourceOperator } from './sources/source-operator.js'
+
+/** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
+const MUCH_HELD = 64 << 20
+
+interface Meeting {
+  readonly node: PlannedNode
+  /** Each source upstream, with the operators that make the watermarks which reach the node from it. */
+  readonly members: { source: PlannedNode; clocks: PlannedNode[] }[]
+}
+
+interface Wait {
+  readonly node: PlannedNode
+  readonly orderings: BootstrapOrdering[]
+  readonly awaited: Set<PlannedNode>
+  readonly held: Set<PlannedNode>
+}
+
+/**
+ * Decides which sources read. One is paused while its records could only wait for a bootstrap, and a split is paused
+ * while it is far ahead of those that it meets in event time. A source that a bootstrap awaits is never paused.
+ */
+export class Pacer {
+  /** Nothing is read yet. */
+  holdAll = true
+  private readonly network: Network
+  private readonly sources: { node: PlannedNode; operators: SourceOperator[] }[]
+  private readonly meetings: Meeting[]
+  private waits: Wait[]
+
+  constructor(network: Network) {
+    this.network = network
+    const { nodes } = network
+    this.sources = nodes.filter(({ inputs }) => inputs.length === 0).map((node) => ({ node, operators: network.operatorsOf(node) as SourceOperator[] }))
+    this.meetings = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
+    this.waits = nodes.flatMap((node) => {
+      const orderings = network.loopsOf(node).map(({ task }) => task.ordering).filter((ordering) => ordering instanceof BootstrapOrdering)
+      if (!('ordering' in node.spec) || orderings.length === 0) return []
+      return [{ node, orderings, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }]
+    })
+  }
+
+  /** The operators that still wait for their broadcast input. */
+  waiting(): readonly Wait[] {
+    return (this.waits = this.waits.filter(({ orderings }) => orderings.some(({ waiting }) => waiting)))
+  }
+
+  update(): void {
+    const waits = this.waits.length === 0 ? this.waits : this.waiting()
+    const slowest = new Map<PlannedNode, number>()
+    const assigned = new Map<PlannedNode, number>()
+    for (const { node, members } of this.meetings) {
+      if (!this.holdsRecords(node)) continue
+      const watermarks = members.map(({ clocks }) => Math.min(...clocks.map((clock) => this.watermarkOf(clock))))
+      const least = Math.min(...watermarks)
+      members.forEach(({ source, clocks }, i) => {
+        slowest.set(source, Math.min(least, slowest.get(source) ?? Infinity))
+        if (!clocks.includes(source)) assigned.set(source, Math.min(watermarks[i], assigned.get(source) ?? Infinity))
+      })
+    }
+    for (const { node, operators } of this.sources) {
+      const awaited = waits.some((wait) => wait.awaited.has(node))
+      const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
+      const watermark = assigned.get(node)
+      // An idle assigner has no say, and its source must be read to wake it.
+      const free = awaited || watermark === Infinity
+      const pace = { paused, slowest: free ? Infinity : (slowest.get(node) ?? Infinity), assigned: free ? undefined : watermark }
+      for (const operator of operators) operator.pace = pace
+    }
+  }
+
+  /** Whether something upstream has records that it is not sending. */
+  isHeldUpstream(node: PlannedNode): boolean {
+    return [node, ...upstreamOf(node.inputs)].some((upstream) =>
+      this.network.loopsOf(upstream).some((loop) => {
+        const { head, ordering } = loop.task
+        return !loop.hasRoom() || (head instanceof SourceOperator && head.pausing) || (ordering instanceof BootstrapOrdering && ordering.waiting)
+      }),
+    )
+  }
+
+  /** A source function that has emitted no watermark may never do so, and is not waited for. */
+  private watermarkOf(clock: PlannedNode): number {
+    const watermark = this.network.activeWatermark(clock)
+    return clock.spec.kind === 'addSource' && watermark === -Infinity ? Infinity : watermark
+  }
+
+  /** A process function waits for event time only while it has timers. */
+  private holdsRecords(node: PlannedNode): boolean {
+    const { spec } = node
+    if (spec.kind === 'window' || spec.kind === 'intervalJoin' || ('ordering' in spec && spec.ordering === 'event-time')) return true
+    return this.network.operatorsOf(node).some((operator) => operator.awaitsWatermark())
+  }
+
+  private onlyFeeds(source: PlannedNode, waits: readonly Wait[]): boolean {
+    const fed = waits.filter(({ held }) => held.has(source))
+    if (fed.length === 0) return false
+    if (fed.some(({ orderings }) => orderings.some(({ heldBytes }) => heldBytes > MUCH_HELD))) return true
+    const reached = new Set([source])
+    for (const { readers, inputs } of reached) {
+      if (readers.length === 0 && inputs.length > 0) return false
+      for (const { node } of readers) if (!fed.some((wait) => wait.node === node)) reached.add(node)
+    }
+    return true
+  }
+}
+
+export function usesEventTime({ spec }: PlannedNode): boolean {
+  if (spec.kind === 'window') return 'domain' in spec.shape && spec.shape.domain === 'event-time'
+  if ('ordering' in spec && spec.ordering === 'event-time') return true
+  return ['intervalJoin', 'keyedProcess', 'keyedCoProcess', 'keyedBroadcastProcess'].includes(spec.kind)
+}
+
+function membersOf(node: PlannedNode): Meeting['members'] {
+  const upstream = upstreamOf(timedInputs(node), (other) => (makesWatermarks(other) ? [] : timedInputs(other)))
+  const clocks = [...upstream].filter((other) => makesWatermarks(other) || other.spec.kind === 'addSource')
+  const members = new Map<PlannedNode, PlannedNode[]>()
+  for (const clock of clocks) {
+    for (const source of [clock, ...upstreamOf(timedInputs(clock), timedInputs)]) {
+      if (source.inputs.length === 0 && source.spec.kind !== 'testInput') members.set(source, [...(members.get(source) ?? []), clock])
+    }
+  }
+  return Array.from(members, ([source, own]) => ({ source, clocks: own }))
+}

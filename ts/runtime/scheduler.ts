@@ -1,0 +1,100 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Tick } from '../operators/setup.js'
+import { type Deferred, deferred } from '../waiting.js'
+
+/** An await lets no timer or socket run, so the loop hands the thread back this often. */
+const SLICE = 2
+const TICK = 20
+/** A longer gap between ticks means that the thread was busy, and could not have noticed input. */
+const MOST_ATTENTIVE = 25
+
+export interface Schedule {
+  /** Gives every task a turn, and returns whether any did something. */
+  round(): boolean
+  /** Absent if real time does not count. */
+  tick?(tick: Tick): void
+  /** Milliseconds until there will be work without any wake. */
+  untilDeadline(): number
+  fail(error: unknown): void
+}
+
+/** Runs rounds on the calling thread while there is work, and sleeps when there is none. */
+export class Scheduler {
+  private readonly schedule: Schedule
+  private readonly keepsAlive: boolean
+  private readonly conditions = new Set<{ holds: () => boolean; met: Deferred<void> }>()
+  private wakeUp: (() => void) | undefined
+  private woken = false
+  private halted: { reason: unknown } | undefined
+
+  constructor(schedule: Schedule, { keepsAlive }: { keepsAlive: boolean }) {
+    this.schedule = schedule
+    this.keepsAlive = keepsAlive
+  }
+
+  start(): void {
+    this.run().catch((error: unknown) => this.schedule.fail(error))
+  }
+
+  wake(): void {
+    this.woken = true
+    this.wakeUp?.()
+  }
+
+  /** Resolves after a round in which nothing could be done and the condition held. */
+  until(holds: () => boolean): Promise<void> {
+    const met = deferred()
+    if (this.halted !== undefined) met.reject(this.halted.reason)
+    else this.conditions.add({ holds, met })
+    this.wake()
+    return met.promise
+  }
+
+  halt(reason: unknown): void {
+    this.halted ??= { reason }
+    for (const { met } of this.conditions) met.reject(reason)
+    this.conditions.clear()
+    this.wake()
+  }
+
+  private async run(): Promise<void> {
+    const { schedule } = this
+    let lastTurn = performance.now()
+    let lastTick = lastTurn
+    while (this.halted === undefined) {
+      this.woken = false
+      if (schedule.round() || this.meetConditions()) await undefined
+      else if (!this.woken) await this.sleep()
+
+      if (performance.now() - lastTurn < SLICE) continue
+      await nextTurn()
+      lastTurn = performance.now()
+      const elapsed = lastTurn - lastTick
+      if (elapsed < TICK || this.halted !== undefined) continue
+      lastTick = lastTurn
+      schedule.tick?.({ elapsed, attentive: Math.min(elapsed, MOST_ATTENTIVE) })
+    }
+  }
+
+  private meetConditions(): boolean {
+    let any = false
+    for (const condition of this.conditions) {
+      if (!condition.holds()) continue
+      this.conditions.delete(condition)
+      condition.met.resolve()
+      any = true
+    }
+    return any
+  }
+
+  private async sleep(): Promise<void> {
+    let timer: NodeJS.Timeout | undefined
+    await new Promise<void>((resolve) => {
+      this.wakeUp = resolve
+      if (!this.keepsAlive && this.conditions.size === 0) return
+      timer = setTimeout(resolve, Math.max(1, Math.min(TICK, this.schedule.untilDeadline())))
+    })
+    this.wakeUp = undefined
+    clearTimeout(timer)
+  }
+}

@@ -1,0 +1,50 @@
+import { Operator } from '../../operators/operator.js'
+
+/** How many records a task's splits may read beyond the slowest split that they meet in event time. */
+export const MOST_LEAD = 32_768
+
+/** What the rest of the job asks of a source's pace. It is brought up to date before each turn. */
+export interface Pace {
+  /** Read nothing: the records would only wait. */
+  readonly paused: boolean
+  /** The watermark of the slowest split that this source meets; Infinity if it need not wait for any. */
+  readonly slowest: number
+  /** The watermark that assigners downstream have made of its records, if it has none of its own. */
+  readonly assigned: number | undefined
+}
+
+/** The head of a stage that has no input. Its `work` is to read. */
+export abstract class SourceOperator extends Operator {
+  pace: Pace = { paused: true, slowest: Infinity, assigned: undefined }
+  /** Some of its input is being left unread on purpose. */
+  pausing = false
+  /** Whether its task would take records now. Time without room is not idleness. */
+  hasRoom = true
+
+  /** After `stop`: all that it has read is out. */
+  abstract isDrained(): boolean
+
+  /** The name of the split that holds the watermark back, if it has named splits. */
+  slowestSplit(): string | undefined {
+    return undefined
+  }
+
+  /** The name of a split that has not caught up. */
+  laggingSplit(): string | undefined {
+    return undefined
+  }
+
+  protected process(): void {}
+
+  protected finish(): void {
+    this.watermark = Infinity
+    this.idle = false
+    this.caughtUp = this.ended = true
+    this.announce()
+  }
+
+  protected lull(): void {
+    this.announce()
+    this.signalReaders({ kind: 'lull' })
+  }
+}

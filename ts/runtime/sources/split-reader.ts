@@ -1,0 +1,278 @@
+import { setMaxListeners } from 'node:events'
+import type { Source } from '../../api/connectors.js'
+import { copyValue } from '../../codec/copy.js'
+import { TailraceError } from '../../errors.js'
+import type { WatermarkSpec } from '../../graph/nodes.js'
+import { EventClock } from '../../operators/event-clock.js'
+import { checkTimestamp, locate } from '../../operators/failures.js'
+import { BATCH_SIZE, batchOf } from '../../operators/messages.js'
+import type { Barrier, OperatorSetup, Snapshot, Tick } from '../../operators/setup.js'
+import { WatermarkMerger } from '../../operators/watermark-merger.js'
+import { settlesWithin } from '../../waiting.js'
+import { MOST_LEAD, SourceOperator } from './source-operator.js'
+import { type Fetched, type SavedSplit, Split } from './split.js'
+
+/** A read that has been pending for this long is a lull, even if the source did not say so. */
+const SILENCE = 200
+const REST = 5
+/** How long closing waits for a read that the abort has not ended. */
+const LAST_READ = 100
+
+export interface ReaderOptions {
+  source: Source<unknown>
+  watermarks: WatermarkSpec | undefined
+  /** Whether a batch's position must be durable before the batch goes out. */
+  atMostOnce: boolean
+  /** Undefined when the job has no checkpoints. */
+  requestCheckpoint: (() => void) | undefined
+}
+
+/** Reads one task's splits of a Source in turn, a batch at a time, and only when there is room for it. */
+export class SplitReader extends SourceOperator {
+  readonly source: Source<unknown>
+  private readonly options: ReaderOptions
+  private readonly splits: Split[] = []
+  /** Those that have not ended. */
+  private reading: Split[] = []
+  private readonly merger = new WatermarkMerger(0, { waitsForLaggards: true })
+  private readonly aborter = new AbortController()
+  private readonly inOrder: boolean
+  private turn = 0
+  private listed: 'not yet' | 'so far' | 'all' = 'not yet'
+  private reviewDue = false
+  private saved: { id: number; positions: [string, unknown][] } | undefined
+
+  constructor(setup: OperatorSetup, options: ReaderOptions) {
+    super(setup)
+    this.source = options.source
+    this.options = options
+    this.inOrder = options.source.sequential === true && options.watermarks === undefined
+    // Each of many splits may listen to the one signal.
+    setMaxListeners(0, this.aborter.signal)
+  }
+
+  /** `guarded`: its start was worked out just now, and must be saved before it is read. */
+  addSplit({ name, position, ended, clock }: SavedSplit, guarded: boolean): void {
+    const split = new Split(name)
+    split.position = position
+    split.ended = ended
+    this.splits.push(split)
+    if (ended) return
+    this.reading.push(split)
+    this.merger.addLane(split.lane)
+    if (this.options.watermarks !== undefined) {
+      split.clock = new EventClock(this.options.watermarks, this, () => this.follow(split))
+      if (clock !== undefined) split.clock.restore(clock)
+      split.lane.watermark = split.clock.watermark
+    }
+    if (guarded) this.guard(split, position)
+  }
+
+  /** A round of `addSplit` is over. It takes effect in the next turn, when no barrier can be half-way. */
+  splitsListed(all: boolean): void {
+    this.listed = all ? 'all' : 'so far'
+    this.reviewDue = true
+  }
+
+  override work(): boolean {
+    if (this.reviewDue) {
+      this.reviewDue = false
+      this.review()
+      return true
+    }
+    const { reading, pace } = this
+    const candidates = this.inOrder ? Math.min(1, reading.length) : reading.length
+    const mostLead = Math.max(BATCH_SIZE, MOST_LEAD / candidates)
+    const stopping = this.aborter.signal.aborted
+    let pausing = false
+    for (let i = 0; i < candidates; i++) {
+      const split = reading[(this.turn + i) % candidates]
+      const watermark = split.clock?.watermark ?? pace.assigned ?? -Infinity
+      split.paused = !stopping && (pace.paused || split.lead.exceeds(mostLead, watermark, pace.slowest))
+      if (split.paused) pausing = this.pausing = true
+      else if (this.read(split, stopping)) {
+        this.turn = (this.turn + i + 1) % candidates
+        return true
+      }
+    }
+    this.pausing = pausing
+    return false
+  }
+
+  override tick(tick: Tick): void {
+    if (this.aborter.signal.aborted) return
+    for (const split of this.reading) {
+      const waiting = this.hasRoom && !split.paused && (split.quiet || split.isPending()) && !this.source.sequential
+      if (waiting && !split.quiet && (split.waited += tick.attentive) >= SILENCE) this.quieten(split)
+      split.clock?.tick(tick, waiting)
+    }
+  }
+
+  /** A read that stays pending stops counting, so that the test job can settle beside a live source. */
+  override isWaiting(): boolean {
+    const now = performance.now()
+    const patience = this.source.sequential ? Infinity : SILENCE
+    return this.reading.some((split) => (split.isPending() ? !split.quiet && now - split.pendingSince < patience : false))
+  }
+
+  override stop(): void {
+    this.aborter.abort()
+  }
+
+  isDrained(): boolean {
+    return this.reading.every((split) => split.fetched === undefined || (split.guard !== undefined && split.guard.checkpoint === undefined))
+  }
+
+  override snapshot({ id }: Barrier): Snapshot {
+    const splits = this.splits.map(({ name, position, ended, clock, guard }): SavedSplit => {
+      if (guard === undefined || this.aborter.signal.aborted) return { name, position, ended, clock: ended ? undefined : clock?.save() }
+      guard.checkpoint ??= id
+      return { name, position: guard.position, ended, clock: clock?.save() }
+    })
+    this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
+    return { item: { splits }, essential: true }
+  }
+
+  override async commit(id: number): Promise<void> {
+    for (const split of this.reading) if (split.guard?.checkpoint === id) split.guard = undefined
+    this.job.wake()
+    if (this.saved?.id !== id || this.source.checkpointed === undefined) return
+    for (const [name, position] of this.saved.positions) if (position !== undefined) await this.source.checkpointed(name, position)
+  }
+
+  override async close(): Promise<void> {
+    this.aborter.abort()
+    const closing = this.reading.map((split) => {
+      const stuck = split.isPending()
+      const closed = split.close()
+      return stuck ? settlesWithin(closed, LAST_READ) : closed
+    })
+    await Promise.all(closing)
+  }
+
+  override slowestSplit(): string | undefined {
+    const active = this.reading.filter(({ lane }) => !lane.idle)
+    const candidates = this.inOrder ? this.reading.slice(0, 1) : active.length > 0 ? active : this.reading
+    return candidates.reduce<Split | undefined>((slowest, split) => (slowest && slowest.lane.watermark <= split.lane.watermark ? slowest : split), undefined)?.name
+  }
+
+  override laggingSplit(): string | undefined {
+    return this.reading.find((split) => !split.caughtUp)?.name
+  }
+
+  /** Returns whether anything happened. */
+  private read(split: Split, stopping: boolean): boolean {
+    if (split.guard !== undefined) return false
+    if (split.fetched === undefined) {
+      if (stopping || split.isPending() || (split.restsUntil > 0 && performance.now() < split.restsUntil)) return false
+      this.fetch(split)
+      if (split.fetched === undefined || split.guard !== undefined) return false
+    }
+    const { fetched } = split
+    split.fetched = undefined
+    if (fetched === 'end') this.end(split)
+    else return this.emit(split, fetched)
+    return true
+  }
+
+  private fetch(split: Split): void {
+    const { signal } = this.aborter
+    split.fetch(this.source, signal, (failure) => {
+      // What a source does once it has been told to stop is no end of its input, and no failure.
+      if (signal.aborted) {
+        if (split.fetched === 'end' || this.options.atMostOnce) split.fetched = undefined
+      } else if (failure !== undefined) this.job.fail(this.failure(failure.error))
+      else this.guardFetched(split)
+      this.job.wake()
+    })
+    this.guardFetched(split)
+  }
+
+  private guardFetched(split: Split): void {
+    const { fetched } = split
+    if (this.options.atMostOnce && typeof fetched === 'object' && fetched.records.length > 0) this.guard(split, fetched.position)
+  }
+
+  private guard(split: Split, position: unknown): void {
+    if (this.options.requestCheckpoint === undefined) return
+    split.guard = { position, checkpoint: undefined }
+    this.options.requestCheckpoint()
+  }
+
+  private emit(split: Split, { records, timestamps, position, failed = [], caughtUp = false }: Fetched): boolean {
+    if (split.clock !== undefined) split.clock.stamp(records, timestamps)
+    else if (timestamps !== undefined) this.passStamped(records, timestamps)
+    else for (let from = 0; from < records.length; from += 2 * BATCH_SIZE) this.output.send(batchOf(records.slice(from, from + 2 * BATCH_SIZE)))
+    this.flush()
+
+    this.time = NaN
+    for (const failure of failed) {
+      if (this.node.errorTag !== undefined) this.divert(failure)
+      else {
+        const problem = `${failure.where}: ${failure.error} To set such records aside instead, call onError() on the source's stream.`
+        throw locate(new TailraceError('BAD_RECORD', problem), this.node.label, failure.record)
+      }
+    }
+    this.flush()
+
+    const nothingNew = records.length === 0 && failed.length === 0 && split.quiet
+    this.recordsIn += records.length
+    split.lead.read(records.length)
+    split.position = copyValue(position)
+    split.restsUntil = nothingNew && caughtUp ? performance.now() + REST : 0
+    if (records.length > 0) split.quiet = false
+    if (caughtUp && !nothingNew) this.quieten(split)
+    if (caughtUp && !split.caughtUp) {
+      split.caughtUp = true
+      this.review()
+    }
+    return split.restsUntil === 0
+  }
+
+  private passStamped(records: unknown[], timestamps: ArrayLike<number>): void {
+    for (let i = 0; i < records.length; i++) {
+      try {
+        this.output.pass(records[i], checkTimestamp(timestamps[i]))
+      } catch (error) {
+        this.caught(error, records[i])
+      }
+      this.flushIfFull()
+    }
+  }
+
+  private quieten(split: Split): void {
+    split.quiet = true
+    split.clock?.lull()
+    this.lull()
+  }
+
+  private end(split: Split): void {
+    split.ended = true
+    split.clock = undefined
+    this.reading = this.reading.filter((other) => other !== split)
+    this.merger.lanes.splice(this.merger.lanes.indexOf(split.lane), 1)
+    this.review()
+  }
+
+  private follow({ lane, clock }: Split): void {
+    if (!clock!.idle) this.merger.setIdle(lane, false)
+    this.merger.setWatermark(lane, Math.min(clock!.watermark, Number.MAX_VALUE))
+    this.merger.setIdle(lane, clock!.idle)
+    this.watermark = this.merger.watermark
+    this.idle = this.merger.idle
+    this.announce()
+  }
+
+  /** Works out what the task as a whole announces, after its set of splits or one's standing has changed. */
+  private review(): void {
+    if (this.listed === 'not yet') return
+    const none = this.reading.length === 0
+    if (none && this.listed === 'all') return this.finish()
+    if (!none) this.merger.update()
+    this.watermark = this.merger.watermark
+    // A task that waits for its first split must not hold time back.
+    this.idle = none || this.merger.idle
+    this.caughtUp ||= this.reading.every((split) => split.caughtUp)
+    this.announce()
+  }
+}

@@ -1,0 +1,84 @@
+import { warn } from '../errors.js'
+import type { PlannedNode } from '../graph/plan.js'
+import { type Holder, holderOf, laggardOf } from './holders.js'
+import type { Network } from './network.js'
+import { type Pacer, usesEventTime } from './pacer.js'
+
+const PATIENCE = 5000
+/** The same warning is not given again for this long. */
+const SILENCE = 300_000
+
+const ADVICE: Record<Holder['reason'], string> = {
+  behind:
+    'If that input can be silent, give its strategy withIdleness() to go on without it, or withAdvanceWhenQuiet() to ' +
+    'follow the clock. If it has records, check their timestamps, and that its source sets caughtUp when it has no more.',
+  idle: 'Every input is idle, and idleness alone moves no watermark. Use withAdvanceWhenQuiet() to follow the clock.',
+  'no watermarks': 'That input has no watermarks. Give fromSource() a WatermarkStrategy, or call assignTimestampsAndWatermarks().',
+  'not caught up': 'That broadcast input has not caught up yet.',
+}
+
+/** Says why a job that looks stuck is waiting, and what to do about it. */
+export class StallWatch {
+  private readonly network: Network
+  private readonly pacer: Pacer
+  private readonly watched: { node: PlannedNode; watermark: number; still: number }[]
+  private readonly warnedAt = new Map<string, number>()
+  private age = 0
+
+  constructor(network: Network, pacer: Pacer) {
+    this.network = network
+    this.pacer = pacer
+    this.watched = network.nodes.filter(usesEventTime).map((node) => ({ node, watermark: -Infinity, still: 0 }))
+  }
+
+  tick(elapsed: number): void {
+    this.age += elapsed
+    const waits = this.pacer.waiting()
+    if (this.age >= PATIENCE) for (const { node } of waits) this.warnOfBootstrap(node)
+
+    for (const watched of this.watched) {
+      const { node } = watched
+      const watermark = Math.min(...this.network.operatorsOf(node).map((operator) => operator.watermark))
+      const stuck = watermark === watched.watermark && watermark < Infinity && !waits.some((wait) => wait.node === node)
+      watched.watermark = watermark
+      watched.still = stuck && this.awaitsWatermark(node) ? watched.still + elapsed : 0
+      if (watched.still >= PATIENCE) this.warnOfStall(node, watermark, watched.still)
+    }
+  }
+
+  private awaitsWatermark(node: PlannedNode): boolean {
+    return this.network.loopsOf(node).some(({ task }) => task.head.awaitsWatermark() || (task.ordering?.heldRecords() ?? 0) > 0)
+  }
+
+  private warnOfBootstrap(node: PlannedNode): void {
+    const laggard = laggardOf(this.network, node.inputs[1])
+    if (laggard === undefined || !this.isNews(`bootstrap ${node.index}`)) return
+    warn(
+      'BOOTSTRAP_WAIT',
+      `Operator '${node.label}' has waited ${seconds(this.age)} for its broadcast input: '${laggard}' has not caught up. ` +
+        'Have the source say so (caughtUp: true on a batch, or ctx.markCaughtUp()), or connect with ' +
+        "{ ordering: 'arrival' } to process records without waiting.",
+    )
+  }
+
+  private warnOfStall(node: PlannedNode, watermark: number, still: number): void {
+    const holder = holderOf(this.network, node)
+    if (holder === undefined || !this.isNews(`${node.index} ${holder.name}`)) return
+    const where = watermark === -Infinity ? 'it has no watermark yet' : `its watermark is ${watermark}`
+    warn(
+      'EVENT_TIME_STALLED',
+      `Event time has not moved for ${seconds(still)} in operator '${node.label}' (${where}), so its windows and timers ` +
+        `wait. It is held by '${holder.name}'. ${ADVICE[holder.reason]}`,
+    )
+  }
+
+  private isNews(subject: string): boolean {
+    if (this.age - (this.warnedAt.get(subject) ?? -Infinity) < SILENCE) return false
+    this.warnedAt.set(subject, this.age)
+    return true
+  }
+}
+
+function seconds(duration: number): string {
+  return `${Math.round(duration / 1000)} s`
+}

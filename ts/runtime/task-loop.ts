@@ -1,0 +1,87 @@
+import type { Barrier, Tick } from '../operators/setup.js'
+import { decodeBatch } from './exchange.js'
+import type { Channel, InputGate } from './input-gate.js'
+import { SourceOperator } from './sources/source-operator.js'
+import type { OperatorPart, Task } from './task.js'
+
+export interface LoopOwner {
+  /** Takes the promise of the task's parts, when it has begun its snapshot. */
+  snapshotBegun(parts: Promise<OperatorPart[]>): void
+  wake(): void
+}
+
+/** Feeds one task from its gate, a step at a time, and only while its outputs have credit. */
+export class TaskLoop {
+  readonly task: Task
+  private readonly gate: InputGate
+  private readonly outputs: readonly Channel[]
+  private readonly owner: LoopOwner
+  private injected: Barrier | undefined
+  private snapshotting = false
+
+  constructor(task: Task, gate: InputGate, outputs: readonly Channel[], owner: LoopOwner) {
+    this.task = task
+    this.gate = gate
+    this.outputs = outputs
+    this.owner = owner
+  }
+
+  /** Starts a checkpoint. A task that has channels gets the barrier through them instead. */
+  inject(barrier: Barrier): void {
+    if (!this.gate.hasChannels()) this.injected = barrier
+  }
+
+  hasRoom(): boolean {
+    return !this.snapshotting && !this.task.isFull() && this.outputs.every((channel) => channel.hasCredit())
+  }
+
+  /** Nothing is queued for it, and nothing of its own is under way. */
+  isSettled(): boolean {
+    const { task } = this
+    return !this.snapshotting && this.injected === undefined && !task.isBusy() && this.gate.peek() === undefined
+  }
+
+  /** Returns whether it did anything. */
+  step(): boolean {
+    if (this.snapshotting) return false
+    const polled = this.task.poll()
+    const fed = !this.task.isBusy() && this.feed()
+    const worked = this.hasRoom() && this.task.work()
+    return polled || fed || worked
+  }
+
+  /** A task in the middle of a snapshot must not emit, so it misses the tick. */
+  tick(tick: Tick): void {
+    if (this.snapshotting) return
+    const { head } = this.task
+    if (head instanceof SourceOperator) head.hasRoom = this.hasRoom()
+    this.task.tick(tick)
+  }
+
+  /** A barrier needs no room. */
+  private feed(): boolean {
+    const next = this.gate.peek()
+    if (next === undefined) {
+      const { injected } = this
+      this.injected = undefined
+      if (injected !== undefined) this.snapshot(injected)
+      return injected !== undefined
+    }
+    const { input, message } = next
+    if (message.kind !== 'barrier' && !this.hasRoom()) return false
+    this.gate.take()
+    if (message.kind === 'barrier') this.snapshot(message.barrier)
+    else this.task.push(input, message.kind === 'bytes' ? decodeBatch(message) : message)
+    return true
+  }
+
+  private snapshot(barrier: Barrier): void {
+    this.snapshotting = true
+    const parts = this.task.snapshot(barrier).then((saved) => {
+      this.snapshotting = false
+      this.owner.wake()
+      return saved
+    })
+    this.owner.snapshotBegun(parts)
+  }
+}
