@@ -44,7 +44,7 @@ export interface Barrier {
   readonly id: number
   /** 'none': only the sinks prepare. 'changes': keyed state gives what changed since the barrier before. */
   readonly state: 'none' | 'whole' | 'changes'
-  /** Whether a later barrier may ask for changes. */
+  /** Whether it goes into the job's own line of checkpoints, so that a later barrier may ask for changes. */
   readonly track: boolean
 }
 

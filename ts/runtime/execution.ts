@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import type { JobMetrics } from '../api/jobs.js'
 import { type JobError, messageOf, TailraceError, warn } from '../errors.js'
 import type { Plan, PlannedNode } from '../graph/plan.js'
-import { locate } from '../operators/failures.js'
+import { isLocated, locate } from '../operators/failures.js'
 import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/setup.js'
 import { type Deferred, deferred, settlesWithin } from '../waiting.js'
 import { divergentCopies } from './checkpoints/broadcast-copies.js'
@@ -143,6 +143,7 @@ export class Execution {
   }
 
   async commit(id: number): Promise<void> {
+    if (this.halted !== undefined) throw this.halted.reason
     await this.guard(Promise.all(this.network.loops.map(({ task }) => this.track(task.commit(id)))))
   }
 
@@ -157,8 +158,9 @@ export class Execution {
     this.stalls.tick(tick.elapsed)
   }
 
-  metrics(): JobMetrics['operators'] {
-    return operatorMetrics(this.network)
+  /** State can be counted only while it is whole: not before the start is over, nor after a failure. */
+  metrics({ withState } = { withState: true }): JobMetrics['operators'] {
+    return operatorMetrics(this.network, withState)
   }
 
   /** The first reason counts. */
@@ -167,6 +169,15 @@ export class Execution {
     this.halted = { reason }
     for (const reject of this.guarded) reject(reason)
     this.scheduler.halt(reason)
+  }
+
+  /** Why the attempt was cut short, if it was. */
+  reason(): unknown {
+    return this.halted?.reason
+  }
+
+  wasCancelled(): boolean {
+    return this.halted !== undefined && !isLocated(this.halted.reason)
   }
 
   fail(error: unknown): void {

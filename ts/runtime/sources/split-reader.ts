@@ -123,13 +123,13 @@ export class SplitReader extends SourceOperator {
     return this.reading.every((split) => split.fetched === undefined || (split.guard !== undefined && split.guard.checkpoint === undefined))
   }
 
-  override snapshot({ id }: Barrier): Snapshot {
+  override snapshot({ id, track }: Barrier): Snapshot {
     const splits = this.splits.map(({ name, position, ended, clock, guard }): SavedSplit => {
       if (guard === undefined || this.aborter.signal.aborted) return { name, position, ended, clock: ended ? undefined : clock?.save() }
       guard.checkpoint ??= id
       return { name, position: guard.position, ended, clock: clock?.save() }
     })
-    this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
+    if (track) this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
     return { item: { splits }, essential: true }
   }
 
@@ -180,7 +180,7 @@ export class SplitReader extends SourceOperator {
     split.fetch(this.source, signal, (failure) => {
       // What a source does once it has been told to stop is no end of its input, and no failure.
       if (signal.aborted) {
-        if (split.fetched === 'end' || this.options.atMostOnce) split.fetched = undefined
+        if (split.fetched === 'end' || this.source.replayable !== false) split.fetched = undefined
       } else if (failure !== undefined) this.job.fail(this.failure(failure.error))
       else this.guardFetched(split)
       this.job.wake()

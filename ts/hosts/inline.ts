@@ -1,0 +1,20 @@
+import type { JobHandle, JobOptions } from '../api/jobs.js'
+import { UsageError } from '../errors.js'
+import type { JobGraph } from '../graph/nodes.js'
+import { plan } from '../graph/plan.js'
+import { launch } from './running-job.js'
+import { settingsOf } from './settings.js'
+
+/** Runs a job that was written inline. It has one set of functions, so one task, and a restart opens them again. */
+export async function startInline(graph: JobGraph, options: JobOptions, name: string | undefined): Promise<JobHandle> {
+  const settings = settingsOf(options)
+  if (settings.parallelism > 1) {
+    throw new UsageError(
+      'NEEDS_MODULE',
+      `An inline job cannot have a parallelism of ${settings.parallelism}, since each task needs functions of its own. Put it ` +
+        'in a module with `export default defineJob(...)`, and start that with startJob() or `tailrace run`.',
+    )
+  }
+  const plans = [plan(graph, 1)]
+  return launch({ name, plans: () => Promise.resolve(plans), defaultAttempts: () => 0 }, settings)
+}

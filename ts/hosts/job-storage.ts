@@ -1,0 +1,72 @@
+import { UsageError } from '../errors.js'
+import { CheckpointFolder, readSavepoint, type StoredCheckpoint } from '../native/checkpoints.js'
+import type { Ledger } from '../runtime/checkpoints/checkpointer.js'
+import { SavedJob } from '../runtime/checkpoints/parts.js'
+import { newId } from '../runtime/execution.js'
+import { checkKeyGroups, DEFAULT_KEY_GROUPS, type Settings } from './settings.js'
+
+export interface StartingPoint {
+  readonly saved: SavedJob | undefined
+  /** It is the job's own checkpoint, rather than a savepoint or nothing. */
+  readonly resumed: boolean
+}
+
+/** Where a job's state is kept, and which saved state an attempt starts from. It holds the folder's lock until `close`. */
+export class JobStorage {
+  readonly folder: CheckpointFolder | undefined
+  readonly ledger: Ledger
+  readonly first: StartingPoint
+  private savepoint: StoredCheckpoint | undefined
+
+  constructor(settings: Settings) {
+    const { directory, retain, restoreFrom } = settings
+    try {
+      // Read first, so that a wrong path leaves no new folder behind.
+      this.savepoint = restoreFrom === undefined ? undefined : readSavepoint(restoreFrom)
+      this.folder = directory === undefined ? undefined : CheckpointFolder.open(directory, retain)
+      this.first = this.latest()
+      this.ledger = this.ledgerFor(settings)
+    } catch (error) {
+      this.close()
+      throw error
+    }
+  }
+
+  latest(): StartingPoint {
+    const own = this.folder?.latest()
+    const checkpoint = own ?? this.savepoint
+    return { saved: checkpoint && new SavedJob(checkpoint), resumed: own !== undefined }
+  }
+
+  close(): void {
+    this.folder?.close()
+    this.savepoint?.release()
+  }
+
+  private ledgerFor({ directory, restoreFrom, keyGroups: asked, parallelism }: Settings): Ledger {
+    const { saved, resumed } = this.first
+    const origin = this.savepoint && new SavedJob(this.savepoint).manifest.stamp
+    if (resumed && origin !== undefined && saved!.manifest.origin !== origin) {
+      throw new UsageError(
+        'RESTORE_REFUSED',
+        `The checkpoint directory ${directory} holds checkpoints that do not descend from the savepoint ${restoreFrom}. ` +
+          'To start from the savepoint, give an empty checkpoint directory; to resume from the checkpoints, leave out restoreFrom.',
+      )
+    }
+    const keyGroups = saved?.manifest.keyGroups ?? asked ?? DEFAULT_KEY_GROUPS
+    if (asked !== undefined && asked !== keyGroups) {
+      throw new UsageError(
+        'RESTORE_REFUSED',
+        `The saved state has ${keyGroups} key groups, and keyGroups is now ${asked}. The number is fixed for the life of the state: set it to ${keyGroups}.`,
+      )
+    }
+    checkKeyGroups(parallelism, keyGroups)
+    return {
+      jobId: resumed ? saved!.manifest.jobId : newId(),
+      origin: resumed ? saved!.manifest.origin : origin,
+      keyGroups,
+      lastId: saved?.id ?? 0,
+      stats: { completed: 0, failed: 0, lastBytes: 0, lastDuration: 0 },
+    }
+  }
+}

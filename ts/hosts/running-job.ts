@@ -1,0 +1,180 @@
+import { checkName, checkNotNegative } from '../api/checks.js'
+import type { JobHandle, JobMetrics, JobResult } from '../api/jobs.js'
+import type { StateDescriptor } from '../api/state.js'
+import type { Key } from '../api/values.js'
+import { JobError, messageOf, TailraceError, UsageError, warn } from '../errors.js'
+import type { Plan } from '../graph/plan.js'
+import { locate } from '../operators/failures.js'
+import { claim } from '../runtime/checkpoints/claims.js'
+import { queryState } from '../runtime/query.js'
+import { deferred, settlesWithin } from '../waiting.js'
+import { Attempt } from './attempt.js'
+import { JobStorage } from './job-storage.js'
+import type { Settings } from './settings.js'
+
+/** How long a start waits for the job to be reading before it hands out the handle anyway. */
+const START_PATIENCE = 1000
+const CANCELLED = new TailraceError('JOB_ENDED', 'The job was cancelled.')
+
+export interface JobSource {
+  readonly name: string | undefined
+  /** Called for each attempt. */
+  plans(): Promise<Plan[]>
+  /** Unless the options say otherwise. */
+  defaultAttempts(plan: Plan): number
+}
+
+/** Rejects if the job cannot start: its folder is in use, or its saved state is damaged or does not fit it. */
+export async function launch(source: JobSource, settings: Settings): Promise<JobHandle> {
+  const plans = await source.plans()
+  let storage: JobStorage | undefined
+  try {
+    storage = new JobStorage(settings)
+    const { saved } = storage.first
+    if (saved !== undefined) claim(plans[0].nodes, saved.manifest.operators, settings.dropUnclaimedState)
+  } catch (error) {
+    storage?.close()
+    throw locate(error, undefined)
+  }
+  return RunningJob.start(source, settings, storage, plans)
+}
+
+/** A job from its start to its result, through all its attempts. */
+class RunningJob implements JobHandle {
+  readonly #source: JobSource
+  readonly #settings: Settings
+  readonly #storage: JobStorage
+  readonly #result: Promise<JobResult>
+  #attempt: Attempt
+  /** Settles when the next attempt exists, or there will be none. */
+  #replaced = deferred()
+  #ending: 'stop' | 'cancel' | undefined
+  readonly #interrupted = deferred()
+  #over = false
+  #observed = false
+  #restarts = 0
+
+  private constructor(source: JobSource, settings: Settings, storage: JobStorage, plans: Plan[]) {
+    this.#source = source
+    this.#settings = settings
+    this.#storage = storage
+    this.#attempt = new Attempt(plans, settings, storage)
+    this.#result = this.#run(settings.attempts ?? source.defaultAttempts(plans[0]))
+    this.#result.catch((error: unknown) => {
+      // A failure must not pass in silence, nor end the process of a caller who is about to ask for it.
+      setTimeout(() => this.#observed || warn('JOB_FAILED', `${this.#name()} failed, and nothing awaits its result. ${messageOf(error)}`), 100)
+    })
+  }
+
+  static async start(source: JobSource, settings: Settings, storage: JobStorage, plans: Plan[]): Promise<RunningJob> {
+    const job = new RunningJob(source, settings, storage, plans)
+    await settlesWithin(job.#attempt.started, START_PATIENCE)
+    return job
+  }
+
+  get result(): Promise<JobResult> {
+    this.#observed = true
+    return this.#result
+  }
+
+  metrics(): Promise<JobMetrics> {
+    // A later turn of the event loop, so that a call from a callback finds no state half written.
+    return new Promise((resolve) => setImmediate(resolve)).then(() => this.#metrics())
+  }
+
+  async checkpoint(): Promise<number> {
+    if (this.#storage.folder === undefined) {
+      throw new UsageError('NO_CHECKPOINTS', 'checkpoint() needs the option checkpointing.directory. Without one, use savepoint().')
+    }
+    return this.#whileRunning('checkpoint()', ({ checkpointer }) => checkpointer.take())
+  }
+
+  async savepoint(directory: string): Promise<void> {
+    checkName('savepoint(): the directory', directory)
+    await this.#whileRunning('savepoint()', ({ checkpointer }) => checkpointer.take({ savepoint: directory }))
+  }
+
+  queryState<R>(uid: string, descriptor: StateDescriptor<unknown>, key: Key): Promise<R | undefined> {
+    return this.#whileRunning('queryState()', ({ execution }) => queryState(execution.network, uid, descriptor, key) as R | undefined)
+  }
+
+  async stop({ timeout }: { timeout?: number } = {}): Promise<JobResult> {
+    if (timeout !== undefined && timeout !== Infinity) checkNotNegative('stop(): the timeout', timeout)
+    this.#requestStop()
+    if (timeout === undefined || (await settlesWithin(this.result, timeout))) return this.result
+    const result = await this.cancel()
+    if (result.status !== 'cancelled') return result
+    throw new JobError(`${this.#name()} did not stop within ${timeout} ms, and was cancelled. It will resume from its last complete checkpoint, if it has one.`)
+  }
+
+  async cancel(): Promise<JobResult> {
+    this.#ending = 'cancel'
+    this.#interrupted.resolve()
+    this.#attempt.execution.cutShort(CANCELLED)
+    return this.result
+  }
+
+  readonly #requestStop = (): void => {
+    this.#ending ??= 'stop'
+    this.#interrupted.resolve()
+    this.#attempt.stop()
+  }
+
+  async #run(attempts: number): Promise<JobResult> {
+    const { signal } = this.#settings
+    signal?.addEventListener('abort', this.#requestStop)
+    if (signal?.aborted) this.#requestStop()
+    try {
+      const status = await this.#runAttempts(attempts)
+      return { status, restoredFrom: this.#storage.first.saved?.id, metrics: this.#metrics() }
+    } catch (error) {
+      throw locate(error, undefined)
+    } finally {
+      signal?.removeEventListener('abort', this.#requestStop)
+      this.#storage.close()
+      this.#over = true
+      this.#replaced.resolve()
+    }
+  }
+
+  async #runAttempts(attempts: number): Promise<JobResult['status']> {
+    for (let from = this.#storage.first; ; from = this.#storage.latest()) {
+      try {
+        return await this.#attempt.run(from)
+      } catch (error) {
+        if (error === CANCELLED) return 'cancelled'
+        // A fault of the program would only come again.
+        if (this.#restarts >= attempts || this.#ending !== undefined || (error as JobError).cause instanceof UsageError) throw error
+        warn('RESTART', `${this.#name()} restarts (${this.#restarts + 1} of ${attempts}). ${messageOf(error)}`)
+      }
+      await settlesWithin(this.#interrupted.promise, this.#settings.restartDelay)
+      const plans = await this.#source.plans()
+      if (this.#ending === 'cancel') return 'cancelled'
+      this.#restarts++
+      this.#attempt = new Attempt(plans, this.#settings, this.#storage)
+      if (this.#ending === 'stop') this.#attempt.stop()
+      this.#replaced.resolve()
+      this.#replaced = deferred()
+    }
+  }
+
+  /** Waits through a start or a restart. */
+  async #whileRunning<T>(call: string, action: (attempt: Attempt) => T | Promise<T>): Promise<T> {
+    while (!this.#over) {
+      const [attempt, replaced] = [this.#attempt, this.#replaced]
+      await attempt.started
+      if (attempt.isRunning && attempt.execution.reason() === undefined) return action(attempt)
+      await replaced.promise
+    }
+    const { status } = await this.result
+    throw new UsageError('JOB_ENDED', `${call} needs a running job, and this one has ended: its status is '${status}'.`)
+  }
+
+  #metrics(): JobMetrics {
+    return { operators: this.#attempt.metrics(), checkpoints: { ...this.#storage.ledger.stats }, restarts: this.#restarts }
+  }
+
+  #name(): string {
+    return this.#source.name === undefined ? 'The job' : `Job '${this.#source.name}'`
+  }
+}

@@ -1,0 +1,79 @@
+import { badArgument, checkBoolean, checkInteger, checkName, checkNotNegative, checkOneOf, checkOptions, checkPositive } from '../api/checks.js'
+import type { JobOptions } from '../api/jobs.js'
+import { UsageError } from '../errors.js'
+
+export const DEFAULT_KEY_GROUPS = 128
+const MOST_KEY_GROUPS = 32_768
+const MOST_TASKS = 256
+const GUARANTEES = ['exactly-once', 'at-least-once', 'at-most-once'] as const
+const OPTIONS = ['parallelism', 'keyGroups', 'checkpointing', 'restoreFrom', 'dropUnclaimedState', 'restart', 'copyRecords', 'signal', 'dashboard']
+
+/** A job's options, checked. What stays undefined depends on the job or on its saved state. */
+export interface Settings {
+  readonly parallelism: number
+  readonly keyGroups: number | undefined
+  readonly directory: string | undefined
+  readonly interval: number
+  readonly atMostOnce: boolean
+  readonly retain: number
+  readonly restoreFrom: string | undefined
+  readonly dropUnclaimedState: boolean
+  readonly attempts: number | undefined
+  readonly restartDelay: number
+  readonly copyRecords: boolean
+  readonly signal: AbortSignal | undefined
+}
+
+export function settingsOf(options: JobOptions): Settings {
+  checkOptions('The job', options, OPTIONS)
+  const { checkpointing = {}, restart, signal } = options
+  checkOptions('checkpointing', checkpointing, ['directory', 'interval', 'guarantee', 'retain'])
+  if (restart !== undefined) checkOptions('restart', restart, ['attempts', 'delay'])
+  if (signal !== undefined && !(signal instanceof AbortSignal)) throw badArgument('signal', 'an AbortSignal', signal)
+  if (options.dashboard !== undefined) {
+    throw new UsageError('UNSUPPORTED', 'This version of tailrace has no dashboard. Remove the option, and read handle.metrics().')
+  }
+  return {
+    parallelism: checkParallelism(options.parallelism ?? 1),
+    keyGroups: optional(options.keyGroups, (given) => checkUpTo('keyGroups', given, MOST_KEY_GROUPS)),
+    directory: optional(checkpointing.directory, (given) => checkName('checkpointing.directory', given)),
+    interval: checkPositive('checkpointing.interval', checkpointing.interval ?? 1000),
+    atMostOnce: checkOneOf('checkpointing.guarantee', checkpointing.guarantee ?? 'exactly-once', GUARANTEES) === 'at-most-once',
+    retain: checkInteger('checkpointing.retain', checkpointing.retain ?? 3, 1),
+    restoreFrom: optional(options.restoreFrom, (given) => checkName('restoreFrom', given)),
+    dropUnclaimedState: checkBoolean('dropUnclaimedState', options.dropUnclaimedState ?? false),
+    attempts: optional(restart, ({ attempts }) => (attempts === Infinity ? attempts : checkInteger('restart.attempts', attempts, 0))),
+    restartDelay: checkNotNegative('restart.delay', restart?.delay ?? 250),
+    copyRecords: checkBoolean('copyRecords', options.copyRecords ?? true),
+    signal,
+  }
+}
+
+export function checkParallelism(parallelism: number): number {
+  return checkUpTo('parallelism', parallelism, MOST_TASKS)
+}
+
+export function checkKeyGroups(parallelism: number, keyGroups: number): void {
+  if (parallelism <= keyGroups) return
+  throw new UsageError('BAD_ARGUMENT', `The parallelism is ${parallelism}, but a job can have no more tasks than its ${keyGroups} key groups. Lower it.`)
+}
+
+/** Later options win field by field, inside `checkpointing` too. A field that is undefined is not given. */
+export function overridden(base: JobOptions, overrides: JobOptions): JobOptions {
+  const merged = { ...base, ...defined(overrides) }
+  const nested = typeof base.checkpointing === 'object' && typeof overrides.checkpointing === 'object'
+  return nested ? { ...merged, checkpointing: { ...base.checkpointing, ...defined(overrides.checkpointing!) } } : merged
+}
+
+function defined<T extends object>(options: T): Partial<T> {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<T>
+}
+
+function checkUpTo(what: string, value: number, most: number): number {
+  if (checkInteger(what, value, 1) > most) throw badArgument(what, `at most ${most}`, value)
+  return value
+}
+
+function optional<T, R>(value: T | undefined, check: (given: T) => R): R | undefined {
+  return value === undefined ? undefined : check(value)
+}
