@@ -38,7 +38,13 @@ export class JobError extends Error {
 
 /** A short, single-line view of a user's value, for messages. */
 export function show(value: unknown): string {
-  const text = inspect(value, { depth: 3, breakLength: Infinity, compact: true, maxArrayLength: 10, maxStringLength: 120 })
+  const text = inspect(value, {
+    depth: 3,
+    breakLength: Infinity,
+    compact: true,
+    maxArrayLength: 10,
+    maxStringLength: 120,
+  })
   return text.length > 400 ? `${text.slice(0, 400)}…` : text
 }
 

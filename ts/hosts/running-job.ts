@@ -62,7 +62,12 @@ class RunningJob implements JobHandle {
     this.#result = this.#run(settings.attempts ?? source.defaultAttempts(plans[0]))
     this.#result.catch((error: unknown) => {
       // A failure must not pass in silence, nor end the process of a caller who is about to ask for it.
-      setTimeout(() => this.#observed || warn('JOB_FAILED', `${this.#name()} failed, and nothing awaits its result. ${messageOf(error)}`), 100)
+      setTimeout(
+        () =>
+          this.#observed ||
+          warn('JOB_FAILED', `${this.#name()} failed, and nothing awaits its result. ${messageOf(error)}`),
+        100,
+      )
     })
   }
 
@@ -84,7 +89,10 @@ class RunningJob implements JobHandle {
 
   async checkpoint(): Promise<number> {
     if (this.#storage.folder === undefined) {
-      throw new UsageError('NO_CHECKPOINTS', 'checkpoint() needs the option checkpointing.directory. Without one, use savepoint().')
+      throw new UsageError(
+        'NO_CHECKPOINTS',
+        'checkpoint() needs the option checkpointing.directory. Without one, use savepoint().',
+      )
     }
     return this.#whileRunning('checkpoint()', ({ checkpointer }) => checkpointer.take())
   }
@@ -95,7 +103,10 @@ class RunningJob implements JobHandle {
   }
 
   queryState<R>(uid: string, descriptor: StateDescriptor<unknown>, key: Key): Promise<R | undefined> {
-    return this.#whileRunning('queryState()', ({ execution }) => queryState(execution.network, uid, descriptor, key) as R | undefined)
+    return this.#whileRunning(
+      'queryState()',
+      ({ execution }) => queryState(execution.network, uid, descriptor, key) as R | undefined,
+    )
   }
 
   async stop({ timeout }: { timeout?: number } = {}): Promise<JobResult> {
@@ -104,7 +115,9 @@ class RunningJob implements JobHandle {
     if (timeout === undefined || (await settlesWithin(this.result, timeout))) return this.result
     const result = await this.cancel()
     if (result.status !== 'cancelled') return result
-    throw new JobError(`${this.#name()} did not stop within ${timeout} ms, and was cancelled. It will resume from its last complete checkpoint, if it has one.`)
+    throw new JobError(
+      `${this.#name()} did not stop within ${timeout} ms, and was cancelled. It will resume from its last complete checkpoint, if it has one.`,
+    )
   }
 
   async cancel(): Promise<JobResult> {
@@ -144,7 +157,8 @@ class RunningJob implements JobHandle {
       } catch (error) {
         if (error === CANCELLED) return 'cancelled'
         // A fault of the program would only come again.
-        if (this.#restarts >= attempts || this.#ending !== undefined || (error as JobError).cause instanceof UsageError) throw error
+        if (this.#restarts >= attempts || this.#ending !== undefined || (error as JobError).cause instanceof UsageError)
+          throw error
         warn('RESTART', `${this.#name()} restarts (${this.#restarts + 1} of ${attempts}). ${messageOf(error)}`)
       }
       await settlesWithin(this.#interrupted.promise, this.#settings.restartDelay)
@@ -171,7 +185,11 @@ class RunningJob implements JobHandle {
   }
 
   #metrics(): JobMetrics {
-    return { operators: this.#attempt.metrics(), checkpoints: { ...this.#storage.ledger.stats }, restarts: this.#restarts }
+    return {
+      operators: this.#attempt.metrics(),
+      checkpoints: { ...this.#storage.ledger.stats },
+      restarts: this.#restarts,
+    }
   }
 
   #name(): string {

@@ -1,4 +1,13 @@
-import { badArgument, checkBoolean, checkInteger, checkName, checkNotNegative, checkOneOf, checkOptions, checkPositive } from '../api/checks.js'
+import {
+  badArgument,
+  checkBoolean,
+  checkInteger,
+  checkName,
+  checkNotNegative,
+  checkOneOf,
+  checkOptions,
+  checkPositive,
+} from '../api/checks.js'
 import type { JobOptions } from '../api/jobs.js'
 import { UsageError } from '../errors.js'
 
@@ -6,7 +15,17 @@ export const DEFAULT_KEY_GROUPS = 128
 const MOST_KEY_GROUPS = 32_768
 const MOST_TASKS = 256
 const GUARANTEES = ['exactly-once', 'at-least-once', 'at-most-once'] as const
-const OPTIONS = ['parallelism', 'keyGroups', 'checkpointing', 'restoreFrom', 'dropUnclaimedState', 'restart', 'copyRecords', 'signal', 'dashboard']
+const OPTIONS = [
+  'parallelism',
+  'keyGroups',
+  'checkpointing',
+  'restoreFrom',
+  'dropUnclaimedState',
+  'restart',
+  'copyRecords',
+  'signal',
+  'dashboard',
+]
 
 /** A job's options, checked. What stays undefined depends on the job or on its saved state. */
 export interface Settings {
@@ -31,18 +50,24 @@ export function settingsOf(options: JobOptions): Settings {
   if (restart !== undefined) checkOptions('restart', restart, ['attempts', 'delay'])
   if (signal !== undefined && !(signal instanceof AbortSignal)) throw badArgument('signal', 'an AbortSignal', signal)
   if (options.dashboard !== undefined) {
-    throw new UsageError('UNSUPPORTED', 'This version of tailrace has no dashboard. Remove the option, and read handle.metrics().')
+    throw new UsageError(
+      'UNSUPPORTED',
+      'This version of tailrace has no dashboard. Remove the option, and read handle.metrics().',
+    )
   }
   return {
     parallelism: checkParallelism(options.parallelism ?? 1),
     keyGroups: optional(options.keyGroups, (given) => checkUpTo('keyGroups', given, MOST_KEY_GROUPS)),
     directory: optional(checkpointing.directory, (given) => checkName('checkpointing.directory', given)),
     interval: checkPositive('checkpointing.interval', checkpointing.interval ?? 1000),
-    atMostOnce: checkOneOf('checkpointing.guarantee', checkpointing.guarantee ?? 'exactly-once', GUARANTEES) === 'at-most-once',
+    atMostOnce:
+      checkOneOf('checkpointing.guarantee', checkpointing.guarantee ?? 'exactly-once', GUARANTEES) === 'at-most-once',
     retain: checkInteger('checkpointing.retain', checkpointing.retain ?? 3, 1),
     restoreFrom: optional(options.restoreFrom, (given) => checkName('restoreFrom', given)),
     dropUnclaimedState: checkBoolean('dropUnclaimedState', options.dropUnclaimedState ?? false),
-    attempts: optional(restart, ({ attempts }) => (attempts === Infinity ? attempts : checkInteger('restart.attempts', attempts, 0))),
+    attempts: optional(restart, ({ attempts }) =>
+      attempts === Infinity ? attempts : checkInteger('restart.attempts', attempts, 0),
+    ),
     restartDelay: checkNotNegative('restart.delay', restart?.delay ?? 250),
     copyRecords: checkBoolean('copyRecords', options.copyRecords ?? true),
     signal,
@@ -55,7 +80,10 @@ export function checkParallelism(parallelism: number): number {
 
 export function checkKeyGroups(parallelism: number, keyGroups: number): void {
   if (parallelism <= keyGroups) return
-  throw new UsageError('BAD_ARGUMENT', `The parallelism is ${parallelism}, but a job can have no more tasks than its ${keyGroups} key groups. Lower it.`)
+  throw new UsageError(
+    'BAD_ARGUMENT',
+    `The parallelism is ${parallelism}, but a job can have no more tasks than its ${keyGroups} key groups. Lower it.`,
+  )
 }
 
 /** Later options win field by field, inside `checkpointing` too. A field that is undefined is not given. */

@@ -75,7 +75,9 @@ export class EventClock {
       let time: number
       try {
         const before = given === undefined || Number.isNaN(given[i]) ? undefined : given[i]
-        time = checkTimestamp(assigner === undefined ? before : synchronous(assigner(record, before), 'The timestamp assigner'))
+        time = checkTimestamp(
+          assigner === undefined ? before : synchronous(assigner(record, before), 'The timestamp assigner'),
+        )
         if (time > trusted) this.countFuture(time)
         else if (generator !== undefined) synchronous(generator.onEvent(record, time, this.proposals), 'onEvent()')
         else if (time > this.latest) this.latest = time
@@ -115,7 +117,8 @@ export class EventClock {
     this.quiet += before >= advanceWhenQuiet ? elapsed : attentive
     if (this.quiet < Math.min(idleness, advanceWhenQuiet)) return
     this.lull()
-    const gained = Math.max(0, Math.floor(this.quiet - advanceWhenQuiet)) - Math.max(0, Math.floor(before - advanceWhenQuiet))
+    const gained =
+      Math.max(0, Math.floor(this.quiet - advanceWhenQuiet)) - Math.max(0, Math.floor(before - advanceWhenQuiet))
     // A watermark that the clock moves must go on counting, or time would stop once every split is idle.
     const moving = advanceWhenQuiet < Infinity && this.watermark > -Infinity
     this.set(this.watermark + gained, !moving && (this.idle || this.quiet >= idleness))
@@ -123,7 +126,8 @@ export class EventClock {
 
   private accept(): void {
     if (this.proposed > this.watermark) this.set(this.proposed, this.proposedIdle)
-    else if (this.proposedIdle !== this.idle && (this.proposedIdle || this.quiet === 0)) this.set(this.watermark, this.proposedIdle)
+    else if (this.proposedIdle !== this.idle && (this.proposedIdle || this.quiet === 0))
+      this.set(this.watermark, this.proposedIdle)
   }
 
   private set(watermark: number, idle: boolean): void {

@@ -46,7 +46,8 @@ export function synchronous<T>(result: T, callback: string): T {
 export function checkTimestamp(value: unknown): number {
   if (typeof value === 'number' && Math.abs(value) <= MAX_TIMESTAMP) return value
   if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime()
-  const tooLarge = (typeof value === 'number' && Number.isFinite(value)) || (typeof value === 'bigint' && value > MAX_TIMESTAMP)
+  const tooLarge =
+    (typeof value === 'number' && Number.isFinite(value)) || (typeof value === 'bigint' && value > MAX_TIMESTAMP)
   const problem = value === undefined || value === null ? `is missing (${value})` : `is ${show(value)}`
   const fix = tooLarge
     ? 'That is beyond ±8.64e15 ms, the range of a Date. If it is in nanoseconds, divide it by 1e6.'
@@ -67,5 +68,8 @@ export function requireTimestamp(time: number, what: string): number {
 
 export function checkWatermark(time: unknown): number {
   if (typeof time === 'number' && !Number.isNaN(time)) return time
-  throw new TailraceError('BAD_WATERMARK', `A watermark must be a number of milliseconds, but this one is ${show(time)}.`)
+  throw new TailraceError(
+    'BAD_WATERMARK',
+    `A watermark must be a number of milliseconds, but this one is ${show(time)}.`,
+  )
 }

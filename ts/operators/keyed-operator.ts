@@ -46,7 +46,7 @@ export abstract class KeyedOperator extends Operator {
   override restore(saved: SavedState): void {
     void super.restore(saved)
     const writerOf = (group: number): number => taskOfGroup(group, saved.tasks, this.job.keyGroups)
-    for (let group = this.firstGroup; group < this.endGroup; ) {
+    for (let group = this.firstGroup; group < this.endGroup;) {
       const task = writerOf(group)
       const end = Math.min(this.endGroup, firstGroupOf(task + 1, saved.tasks, this.job.keyGroups))
       restoreStore(this.store, saved.section<StoreSchema>(task, 'store')!, logsOf(saved, group, end))
@@ -58,7 +58,11 @@ export abstract class KeyedOperator extends Operator {
 
   override snapshot(barrier: Barrier): Snapshot {
     const { schema, logs } = snapshotStore(this.store, barrier.state === 'whole', barrier.track)
-    return { item: { time: this.savedTime(), store: schema }, groups: { first: this.firstGroup, logs }, essential: true }
+    return {
+      item: { time: this.savedTime(), store: schema },
+      groups: { first: this.firstGroup, logs },
+      essential: true,
+    }
   }
 
   override work(): boolean {
@@ -134,7 +138,8 @@ export abstract class KeyedOperator extends Operator {
   protected override advance(): void {
     const { store, watermark } = this
     if (watermark < Infinity) this.sawFiniteWatermark = true
-    else if (!this.sawFiniteWatermark && this.awaitsWatermark() && this.watermarking() === 'maybe') this.warnOfNoWatermarks()
+    else if (!this.sawFiniteWatermark && this.awaitsWatermark() && this.watermarking() === 'maybe')
+      this.warnOfNoWatermarks()
     if (store.eventTimers.earliest <= watermark) return this.startFiring('event-time', watermark)
     if (store.eventExpiry.advance(watermark)) store.endBatch()
     if (this.ended) this.finish()

@@ -32,6 +32,11 @@ export interface Receiver {
 /** A batch is sent on once it has this many records. */
 export const BATCH_SIZE = 1024
 
-export function batchOf(records: unknown[], times?: readonly number[], keys?: readonly Key[], inTimeOrder = false): Batch {
+export function batchOf(
+  records: unknown[],
+  times?: readonly number[],
+  keys?: readonly Key[],
+  inTimeOrder = false,
+): Batch {
   return { kind: 'records', records, times, keys, inTimeOrder }
 }

@@ -12,7 +12,7 @@ import { Output } from './output.js'
 import { runtimeContextOf } from './runtime-context.js'
 import type { Barrier, JobContext, OperatorSetup, SavedState, Snapshot, Tick } from './setup.js'
 import { restoredWatermark, sections } from './setup.js'
-import { WatermarkMerger } from './watermark-merger.js'
+import { signalsBetween, WatermarkMerger } from './watermark-merger.js'
 
 interface SavedTime {
   watermark: number
@@ -197,11 +197,9 @@ export abstract class Operator implements Receiver {
   announce(): void {
     const { announced } = this
     this.flush()
-    if (announced.idle && !this.idle) this.signalReaders({ kind: 'idle', idle: (announced.idle = false) })
-    if (this.watermark > announced.watermark) {
-      this.signalReaders({ kind: 'watermark', time: (announced.watermark = this.watermark) })
-    }
-    if (!announced.idle && this.idle) this.signalReaders({ kind: 'idle', idle: (announced.idle = true) })
+    for (const signal of signalsBetween(announced, this)) this.signalReaders(signal)
+    announced.watermark = Math.max(announced.watermark, this.watermark)
+    announced.idle = this.idle
     if (this.caughtUp && !announced.caughtUp) this.signalReaders({ kind: 'caughtUp' })
     if (this.ended && !announced.ended) this.signalReaders({ kind: 'end' })
     announced.caughtUp = this.caughtUp
@@ -231,7 +229,8 @@ export abstract class Operator implements Receiver {
   /** A side output that nothing reads discards its records. */
   emitTo(tag: OutputTag<unknown>, record: unknown): void {
     if (!this.active) throw outsideCallback()
-    if (typeof tag?.id !== 'string') throw new UsageError('BAD_ARGUMENT', `ctx.output() takes an OutputTag first, not ${show(tag)}.`)
+    if (typeof tag?.id !== 'string')
+      throw new UsageError('BAD_ARGUMENT', `ctx.output() takes an OutputTag first, not ${show(tag)}.`)
     this.sideOutputs.get(tag.id)?.emit(record, this.time)
   }
 

@@ -48,7 +48,12 @@ export class Output {
     this.sent += batch.records.length
     for (let i = 0; i < links.length; i++) {
       const shared = i < links.length - 1
-      const own = shared ? batchOf(batch.records.map((record) => (this.copies ? copyValue(record) : record)), batch.times) : batch
+      const own = shared
+        ? batchOf(
+            batch.records.map((record) => (this.copies ? copyValue(record) : record)),
+            batch.times,
+          )
+        : batch
       links[i].receiver.receive(links[i].input, own)
     }
   }

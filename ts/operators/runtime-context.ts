@@ -20,7 +20,8 @@ export function runtimeContextOf(operator: Operator): RuntimeContext {
       operator.count(name, 0)
       return {
         inc(by = 1) {
-          if (!Number.isFinite(by)) throw new UsageError('BAD_ARGUMENT', `Counter '${name}' can only rise by a number, not by ${show(by)}.`)
+          if (!Number.isFinite(by))
+            throw new UsageError('BAD_ARGUMENT', `Counter '${name}' can only rise by a number, not by ${show(by)}.`)
           operator.count(name, by)
         },
       }

@@ -69,7 +69,9 @@ export interface SavedState {
 
 /** One section of every task that has it. */
 export function sections<T>(saved: SavedState, name: string): T[] {
-  return Array.from({ length: saved.tasks }, (_, task) => saved.section<T>(task, name)).filter((section) => section !== undefined)
+  return Array.from({ length: saved.tasks }, (_, task) => saved.section<T>(task, name)).filter(
+    (section) => section !== undefined,
+  )
 }
 
 /** The sections that this task takes over when they are dealt out in turn. */
@@ -86,7 +88,11 @@ export function dealtSections<T>(saved: SavedState, name: string, { node, taskIn
  * The watermark that a task starts from. After a shuffle all tasks had seen the same watermarks. Otherwise a task's
  * watermark was that of its own splits, which a rescale deals anew, and the least is the only one that is safe.
  */
-export function restoredWatermark(saved: readonly number[], shuffled: boolean, { node, taskIndex }: OperatorSetup): number {
+export function restoredWatermark(
+  saved: readonly number[],
+  shuffled: boolean,
+  { node, taskIndex }: OperatorSetup,
+): number {
   if (saved.length === 0) return -Infinity
   if (shuffled) return Math.max(...saved)
   return saved.length === node.tasks && saved[taskIndex] < Infinity ? saved[taskIndex] : Math.min(...saved)

@@ -1,3 +1,19 @@
+import type { Signal } from './messages.js'
+
+export interface Standing {
+  readonly watermark: number
+  readonly idle: boolean
+}
+
+/** The signals that take a reader from one standing to the next. One that ends goes straight there, without waking. */
+export function signalsBetween(before: Standing, { watermark, idle }: Standing): Signal[] {
+  const signals: Signal[] = []
+  if (before.idle && !idle && watermark < Infinity) signals.push({ kind: 'idle', idle })
+  if (watermark > before.watermark) signals.push({ kind: 'watermark', time: watermark })
+  if (!before.idle && idle) signals.push({ kind: 'idle', idle })
+  return signals
+}
+
 export class Lane {
   watermark = -Infinity
   idle = false
@@ -41,7 +57,8 @@ export class WatermarkMerger {
     lane.behind = !this.waitsForLaggards && lane.watermark < this.watermark
     this.update()
     if (!this.idle || lane.watermark === Infinity) return
-    for (const { watermark } of this.lanes) if (watermark > this.watermark && watermark < Infinity) this.watermark = watermark
+    for (const { watermark } of this.lanes)
+      if (watermark > this.watermark && watermark < Infinity) this.watermark = watermark
   }
 
   update(): void {

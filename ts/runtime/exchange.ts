@@ -41,7 +41,11 @@ export class EdgeWriter implements Receiver {
     if (message.kind !== 'records') for (const { channel } of targets) channel.send(message)
     else if (targets.length === 1) this.send(targets[0], message)
     else if (routing.kind === 'hash') this.sendByKey(message, routing.key)
-    else if (routing.kind === 'rebalance') this.sendParts(message, message.records.map(() => this.turn++ % targets.length))
+    else if (routing.kind === 'rebalance')
+      this.sendParts(
+        message,
+        message.records.map(() => this.turn++ % targets.length),
+      )
     else {
       const encoded = this.encode(message)
       for (const { task, channel } of targets) channel.send(task === this.sender.setup.taskIndex ? message : encoded)
@@ -68,7 +72,8 @@ export class EdgeWriter implements Receiver {
     buffer.assignTasks(this.targets.length, this.sender.job.keyGroups)
     const { records, times } = failed.length === 0 ? batch : pick(batch, routed)
     this.sendParts(batchOf(records, times, keys), buffer.results)
-    if (failed.length > 0) this.send(this.targets[this.sender.setup.taskIndex % this.targets.length], pick(batch, failed))
+    if (failed.length > 0)
+      this.send(this.targets[this.sender.setup.taskIndex % this.targets.length], pick(batch, failed))
   }
 
   private sendParts(batch: Batch, tasks: ArrayLike<number>): void {

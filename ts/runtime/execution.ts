@@ -121,9 +121,14 @@ export class Execution {
     for (const dealer of this.dealers.values()) dealer.stop()
     for (const { task } of loops) task.stop()
     const sources = this.network.operators().filter((operator) => operator instanceof SourceOperator)
-    await this.guard(Promise.all(sources.map(async (source) => source instanceof FunctionSource && source.abandonIfStuck())))
-    const waits = (): boolean => this.network.operators().some((operator) => !(operator instanceof SourceOperator) && operator.isWaiting())
-    await this.until(() => sources.every((source) => source.isDrained()) && loops.every((loop) => loop.isSettled()) && !waits())
+    await this.guard(
+      Promise.all(sources.map(async (source) => source instanceof FunctionSource && source.abandonIfStuck())),
+    )
+    const waits = (): boolean =>
+      this.network.operators().some((operator) => !(operator instanceof SourceOperator) && operator.isWaiting())
+    await this.until(
+      () => sources.every((source) => source.isDrained()) && loops.every((loop) => loop.isSettled()) && !waits(),
+    )
   }
 
   /** Sends a barrier through the job, and resolves with what the tasks saved. One at a time. */
@@ -193,14 +198,22 @@ export class Execution {
     if (this.underWay.size > 0) await settlesWithin(Promise.allSettled(this.underWay), CLOSING / 5)
 
     const failures: JobError[] = []
-    const closed = Promise.all(this.network.loops.flatMap(({ task }) => task.close()).map((closing) => closing.catch((error: JobError) => void failures.push(error))))
+    const closed = Promise.all(
+      this.network.loops
+        .flatMap(({ task }) => task.close())
+        .map((closing) => closing.catch((error: JobError) => void failures.push(error))),
+    )
     if (whole) await closed
-    else if (!(await settlesWithin(closed, CLOSING))) warn('CLOSE_HUNG', `A close() has not returned after ${CLOSING / 1000} s. The job goes on without it.`)
+    else if (!(await settlesWithin(closed, CLOSING)))
+      warn('CLOSE_HUNG', `A close() has not returned after ${CLOSING / 1000} s. The job goes on without it.`)
     for (const failure of failures.slice(whole ? 1 : 0)) warn('CLOSE_FAILED', `While closing: ${messageOf(failure)}`)
     if (whole && failures.length > 0) throw failures[0]
   }
 
-  private async restore(saved: SavedJob | undefined, wanted: (operator: unknown) => boolean): Promise<Map<number, SavedState>> {
+  private async restore(
+    saved: SavedJob | undefined,
+    wanted: (operator: unknown) => boolean,
+  ): Promise<Map<number, SavedState>> {
     if (saved === undefined) return new Map()
     const claims = claim(this.network.nodes, saved.manifest.operators, this.options.dropUnclaimedState)
     const states = new Map(Array.from(claims, ([index, operator]) => [index, saved.stateOf(operator)]))
@@ -263,7 +276,9 @@ export class Execution {
 
   private reportDrops(): void {
     for (const node of this.network.nodes) {
-      const dropped = this.network.operatorsOf(node).reduce((sum, { counters }) => sum + (counters.get('lateDropped') ?? 0), 0)
+      const dropped = this.network
+        .operatorsOf(node)
+        .reduce((sum, { counters }) => sum + (counters.get('lateDropped') ?? 0), 0)
       if (dropped > 1) warn('LATE_RECORDS', `Operator '${node.label}' dropped ${dropped} late records in all.`)
     }
   }

@@ -19,17 +19,27 @@ export function holderOf(network: Network, node: PlannedNode): Holder | undefine
   const idle = network.activeWatermark(node) === Infinity
 
   if (node.inputs.length === 0) {
-    const open = (operators as SourceOperator[]).filter((operator) => operator.watermark < Infinity && (idle || !operator.idle))
+    const open = (operators as SourceOperator[]).filter(
+      (operator) => operator.watermark < Infinity && (idle || !operator.idle),
+    )
     const slowest = open.reduce((least, operator) => (operator.watermark < least.watermark ? operator : least))
     const silent = !makesWatermarks(node) && slowest.watermark === -Infinity
-    return { name: splitName(node, slowest.slowestSplit()), reason: idle ? 'idle' : silent ? 'no watermarks' : 'behind' }
+    return {
+      name: splitName(node, slowest.slowestSplit()),
+      reason: idle ? 'idle' : silent ? 'no watermarks' : 'behind',
+    }
   }
-  if ('ordering' in node.spec && network.loopsOf(node).some(({ task }) => task.ordering instanceof BootstrapOrdering && task.ordering.waiting)) {
+  if (
+    'ordering' in node.spec &&
+    network.loopsOf(node).some(({ task }) => task.ordering instanceof BootstrapOrdering && task.ordering.waiting)
+  ) {
     const name = laggardOf(network, node.inputs[1])
     if (name !== undefined) return { name, reason: 'not caught up' }
   }
 
-  const upstream = timedInputs(node).flat().map(({ from }) => from as PlannedNode)
+  const upstream = timedInputs(node)
+    .flat()
+    .map(({ from }) => from as PlannedNode)
   const holder = upstream
     .toSorted((a, b) => Math.sign(network.activeWatermark(a) - network.activeWatermark(b)) || 0)
     .reduce<Holder | undefined>((found, from) => found ?? holderOf(network, from), undefined)

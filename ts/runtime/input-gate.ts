@@ -1,6 +1,6 @@
 import type { Message, Signal } from '../operators/messages.js'
 import type { Barrier } from '../operators/setup.js'
-import { type Lane, WatermarkMerger } from '../operators/watermark-merger.js'
+import { type Lane, signalsBetween, WatermarkMerger } from '../operators/watermark-merger.js'
 import { Queue } from '../queue.js'
 
 /** A batch on its way to another task. */
@@ -70,11 +70,7 @@ class GateInput {
     const { watermark, idle } = time
     if (signal.kind === 'idle') time.setIdle(lane, signal.idle)
     else time.setWatermark(lane, signal.time)
-    const merged: Signal[] = []
-    if (idle && !time.idle) merged.push({ kind: 'idle', idle: false })
-    if (time.watermark > watermark) merged.push({ kind: 'watermark', time: time.watermark })
-    if (!idle && time.idle) merged.push({ kind: 'idle', idle: true })
-    return merged
+    return signalsBetween({ watermark, idle }, time)
   }
 }
 

@@ -9,9 +9,13 @@ export function operatorMetrics(network: Network, withState: boolean): JobMetric
     .filter(({ spec }) => spec.kind !== 'sequence')
     .map((node) => {
       const operators = network.operatorsOf(node)
-      const sum = (of: (operator: Operator) => number): number => operators.reduce((total, operator) => total + of(operator), 0)
+      const sum = (of: (operator: Operator) => number): number =>
+        operators.reduce((total, operator) => total + of(operator), 0)
       const names = new Set(operators.flatMap(({ counters }) => [...counters.keys()]))
-      const held = 'ordering' in node.spec ? network.loopsOf(node).reduce((total, { task }) => total + task.ordering!.heldRecords(), 0) : 0
+      const held =
+        'ordering' in node.spec
+          ? network.loopsOf(node).reduce((total, { task }) => total + task.ordering!.heldRecords(), 0)
+          : 0
       const active = network.activeWatermark(node)
       return {
         name: node.label,

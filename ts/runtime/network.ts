@@ -19,7 +19,10 @@ export class Network {
     this.nodes = plans[0].nodes
     this.members = this.nodes.map(() => [])
     const gates = new Map(
-      plans[0].stages.map(([{ index, tasks, inputs }]) => [index, Array.from({ length: tasks }, () => new InputGate(inputs.length))]),
+      plans[0].stages.map(([{ index, tasks, inputs }]) => [
+        index,
+        Array.from({ length: tasks }, () => new InputGate(inputs.length)),
+      ]),
     )
 
     plans[0].stages.forEach(([head], stage) => {
@@ -36,7 +39,12 @@ export class Network {
           },
           barrier: (barrier) => outputs.forEach((channel) => channel.send({ kind: 'barrier', barrier })),
         }
-        const loop = new TaskLoop(new Task(plans[taskIndex].stages[stage], taskIndex, job, sources, outlet), gate, outputs, owner)
+        const loop = new TaskLoop(
+          new Task(plans[taskIndex].stages[stage], taskIndex, job, sources, outlet),
+          gate,
+          outputs,
+          owner,
+        )
         this.loops.push(loop)
         for (const operator of loop.task.operators) this.members[operator.node.index].push({ operator, loop })
       })
@@ -60,7 +68,8 @@ export class Network {
   /** The least watermark among a node's tasks that count; Infinity if none does. */
   activeWatermark({ index }: { index: number }): number {
     let least = Infinity
-    for (const { operator } of this.members[index]) if (!operator.idle && operator.watermark < least) least = operator.watermark
+    for (const { operator } of this.members[index])
+      if (!operator.idle && operator.watermark < least) least = operator.watermark
     return least
   }
 }

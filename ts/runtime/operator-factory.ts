@@ -50,7 +50,11 @@ export function createOperator(setup: OperatorSetup, options: SourceOptions): Op
     case 'fromData':
       // An iterable cannot be told to stop waiting, so a stop does not wait for it.
       if (!Array.isArray(spec.data)) return new FunctionSource(setup, () => iterableSource(spec.data), 0)
-      return new SplitReader(setup, { ...options, source: arraySource(spec.data, setup.job.copyRecords), watermarks: undefined })
+      return new SplitReader(setup, {
+        ...options,
+        source: arraySource(spec.data, setup.job.copyRecords),
+        watermarks: undefined,
+      })
     case 'fromSource':
       return new SplitReader(setup, { ...options, source: spec.source, watermarks: spec.watermarks })
     case 'addSource':
@@ -70,5 +74,7 @@ export function createOperator(setup: OperatorSetup, options: SourceOptions): Op
 export function createOrdering(operator: Operator): Ordering | undefined {
   const { spec } = operator.node
   if (!('ordering' in spec)) return undefined
-  return spec.ordering === 'event-time' ? new EventTimeOrdering(operator) : new BootstrapOrdering(operator, spec.ordering === 'bootstrap')
+  return spec.ordering === 'event-time'
+    ? new EventTimeOrdering(operator)
+    : new BootstrapOrdering(operator, spec.ordering === 'bootstrap')
 }

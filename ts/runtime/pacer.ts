@@ -35,10 +35,15 @@ export class Pacer {
   constructor(network: Network) {
     this.network = network
     const { nodes } = network
-    this.sources = nodes.filter(({ inputs }) => inputs.length === 0).map((node) => ({ node, operators: network.operatorsOf(node) as SourceOperator[] }))
+    this.sources = nodes
+      .filter(({ inputs }) => inputs.length === 0)
+      .map((node) => ({ node, operators: network.operatorsOf(node) as SourceOperator[] }))
     this.meetings = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
     this.waits = nodes.flatMap((node) => {
-      const orderings = network.loopsOf(node).map(({ task }) => task.ordering).filter((ordering) => ordering instanceof BootstrapOrdering)
+      const orderings = network
+        .loopsOf(node)
+        .map(({ task }) => task.ordering)
+        .filter((ordering) => ordering instanceof BootstrapOrdering)
       if (!('ordering' in node.spec) || orderings.length === 0) return []
       return [{ node, orderings, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }]
     })
@@ -68,7 +73,11 @@ export class Pacer {
       const watermark = assigned.get(node)
       // An idle assigner has no say, and its source must be read to wake it.
       const free = awaited || watermark === Infinity
-      const pace = { paused, slowest: free ? Infinity : (slowest.get(node) ?? Infinity), assigned: free ? undefined : watermark }
+      const pace = {
+        paused,
+        slowest: free ? Infinity : (slowest.get(node) ?? Infinity),
+        assigned: free ? undefined : watermark,
+      }
       for (const operator of operators) operator.pace = pace
     }
   }
@@ -78,7 +87,11 @@ export class Pacer {
     return [node, ...upstreamOf(node.inputs)].some((upstream) =>
       this.network.loopsOf(upstream).some((loop) => {
         const { head, ordering } = loop.task
-        return !loop.hasRoom() || (head instanceof SourceOperator && head.pausing) || (ordering instanceof BootstrapOrdering && ordering.waiting)
+        return (
+          !loop.hasRoom() ||
+          (head instanceof SourceOperator && head.pausing) ||
+          (ordering instanceof BootstrapOrdering && ordering.waiting)
+        )
       }),
     )
   }
@@ -92,7 +105,12 @@ export class Pacer {
   /** A process function waits for event time only while it has timers. */
   private holdsRecords(node: PlannedNode): boolean {
     const { spec } = node
-    if (spec.kind === 'window' || spec.kind === 'intervalJoin' || ('ordering' in spec && spec.ordering === 'event-time')) return true
+    if (
+      spec.kind === 'window' ||
+      spec.kind === 'intervalJoin' ||
+      ('ordering' in spec && spec.ordering === 'event-time')
+    )
+      return true
     return this.network.operatorsOf(node).some((operator) => operator.awaitsWatermark())
   }
 
@@ -121,7 +139,8 @@ function membersOf(node: PlannedNode): Meeting['members'] {
   const members = new Map<PlannedNode, PlannedNode[]>()
   for (const clock of clocks) {
     for (const source of [clock, ...upstreamOf(timedInputs(clock), timedInputs)]) {
-      if (source.inputs.length === 0 && source.spec.kind !== 'testInput') members.set(source, [...(members.get(source) ?? []), clock])
+      if (source.inputs.length === 0 && source.spec.kind !== 'testInput')
+        members.set(source, [...(members.get(source) ?? []), clock])
     }
   }
   return Array.from(members, ([source, own]) => ({ source, clocks: own }))

@@ -7,10 +7,15 @@ import type { Network } from './network.js'
 
 /** A copy of one key's state, from the task that owns the key. No callback may be running. */
 export function queryState(network: Network, uid: string, descriptor: StateDescriptor<unknown>, key: Key): unknown {
-  const keyed = network.nodes.filter((node) => node.uid !== undefined && network.operatorsOf(node)[0] instanceof KeyedProcessOperator)
+  const keyed = network.nodes.filter(
+    (node) => node.uid !== undefined && network.operatorsOf(node)[0] instanceof KeyedProcessOperator,
+  )
   const node = keyed.find((candidate) => candidate.uid === uid)
   if (node === undefined) {
-    const known = keyed.length === 0 ? 'None has a uid: call uid() after process().' : `There are: ${keyed.map((other) => `'${other.uid}'`).join(', ')}.`
+    const known =
+      keyed.length === 0
+        ? 'None has a uid: call uid() after process().'
+        : `There are: ${keyed.map((other) => `'${other.uid}'`).join(', ')}.`
     throw new UsageError('UNKNOWN_UID', `queryState(): no keyed process function has the uid '${uid}'. ${known}`)
   }
   const operators = network.operatorsOf(node) as KeyedProcessOperator[]

@@ -13,7 +13,8 @@ const ADVICE: Record<Holder['reason'], string> = {
     'If that input can be silent, give its strategy withIdleness() to go on without it, or withAdvanceWhenQuiet() to ' +
     'follow the clock. If it has records, check their timestamps, and that its source sets caughtUp when it has no more.',
   idle: 'Every input is idle, and idleness alone moves no watermark. Use withAdvanceWhenQuiet() to follow the clock.',
-  'no watermarks': 'That input has no watermarks. Give fromSource() a WatermarkStrategy, or call assignTimestampsAndWatermarks().',
+  'no watermarks':
+    'That input has no watermarks. Give fromSource() a WatermarkStrategy, or call assignTimestampsAndWatermarks().',
   'not caught up': 'That broadcast input has not caught up yet.',
 }
 
@@ -47,7 +48,9 @@ export class StallWatch {
   }
 
   private awaitsWatermark(node: PlannedNode): boolean {
-    return this.network.loopsOf(node).some(({ task }) => task.head.awaitsWatermark() || (task.ordering?.heldRecords() ?? 0) > 0)
+    return this.network
+      .loopsOf(node)
+      .some(({ task }) => task.head.awaitsWatermark() || (task.ordering?.heldRecords() ?? 0) > 0)
   }
 
   private warnOfBootstrap(node: PlannedNode): void {

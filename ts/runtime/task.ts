@@ -38,7 +38,9 @@ export class Task {
     this.outlet = outlet
     for (const operator of this.operators) {
       for (const reader of operator.node.readers) {
-        const receiver = isChained(reader.node) ? this.operators[stage.indexOf(reader.node)] : outlet.edge(operator, reader)
+        const receiver = isChained(reader.node)
+          ? this.operators[stage.indexOf(reader.node)]
+          : outlet.edge(operator, reader)
         operator.outputFor(reader.edge.tag).connect(receiver, reader.input)
       }
     }
@@ -136,7 +138,9 @@ export class Task {
 
   /** Closes every operator, even if some fail or hang, and returns the promise of each. */
   close(): Promise<void>[] {
-    return this.operators.map((operator) => operator.close().catch((error: unknown) => Promise.reject(operator.failure(error))))
+    return this.operators.map((operator) =>
+      operator.close().catch((error: unknown) => Promise.reject(operator.failure(error))),
+    )
   }
 
   private async each(call: (operator: Operator) => unknown): Promise<void> {

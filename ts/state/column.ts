@@ -4,7 +4,8 @@ import * as heap from '../native/layout.js'
 import type { Address, Layout, NativeStore } from '../native/store.js'
 import type { Memory } from './memory.js'
 
-const { CHUNK_BITS, CHUNK_MASK, MARKS, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SECOND_TIME, SLOT, TIME, VALUE_CELL } = heap
+const { CHUNK_BITS, CHUNK_MASK, MARKS, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SECOND_TIME, SLOT, TIME, VALUE_CELL } =
+  heap
 /** How far a search walks back from the last item before it asks the native index. */
 const NEAR_END = 12
 

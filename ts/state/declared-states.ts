@@ -55,7 +55,10 @@ export class DeclaredStates {
 
   private declare(descriptor: Descriptor): Declared {
     if (descriptor?.kind === undefined) {
-      throw new UsageError('BAD_DESCRIPTOR', `State is named by a descriptor such as new ValueStateDescriptor('name'), not by ${show(descriptor)}.`)
+      throw new UsageError(
+        'BAD_DESCRIPTOR',
+        `State is named by a descriptor such as new ValueStateDescriptor('name'), not by ${show(descriptor)}.`,
+      )
     }
     const { store } = this
     const { name, kind, version, ttl } = descriptor

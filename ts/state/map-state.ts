@@ -191,7 +191,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   }
 
   private *steps<T>(map: DecodedMap, turn: number, give: (map: DecodedMap, key: Key, item: Item) => T): Generator<T> {
-    for (let item = 0; ; ) {
+    for (let item = 0; ;) {
       if (turn !== this.store.turn) {
         throw new UsageError(
           'STALE_ITERATOR',

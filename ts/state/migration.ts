@@ -4,18 +4,27 @@ import type { Column } from './column.js'
 import type { KeyedStore } from './keyed-store.js'
 
 /** Throws unless the descriptor can take over what a column holds. */
-export function checkMigration({ info: saved }: Column, { name, kind, version, migrate }: StateDescriptor<unknown>): void {
+export function checkMigration(
+  { info: saved }: Column,
+  { name, kind, version, migrate }: StateDescriptor<unknown>,
+): void {
   const refuse = (reason: string): never => {
     throw new UsageError('RESTORE_REFUSED', `State '${name}' cannot be restored: ${reason}`)
   }
   if (saved.kind !== kind) {
-    refuse(`it was saved as ${saved.kind} state and is now ${kind} state. Change it back, or give the new state another name.`)
+    refuse(
+      `it was saved as ${saved.kind} state and is now ${kind} state. Change it back, or give the new state another name.`,
+    )
   }
   if (saved.version > version) {
-    refuse(`it was saved under version ${saved.version}, and this program has version ${version}. Run the newer program.`)
+    refuse(
+      `it was saved under version ${saved.version}, and this program has version ${version}. Run the newer program.`,
+    )
   }
   if (saved.version < version && migrate === undefined) {
-    refuse(`it was saved under version ${saved.version} and now has version ${version}. Give its descriptor a migrate function.`)
+    refuse(
+      `it was saved under version ${saved.version} and now has version ${version}. Give its descriptor a migrate function.`,
+    )
   }
 }
 

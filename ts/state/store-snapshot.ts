@@ -45,6 +45,9 @@ export function restoreStore(store: KeyedStore, schema: StoreSchema, logs: Itera
 /** The column of exactly this form, made if there is none. */
 export function columnFor(store: KeyedStore, info: ColumnInfo): Column {
   const same = ({ info: other }: Column): boolean =>
-    other.name === info.name && other.kind === info.kind && other.version === info.version && other.expiry === info.expiry
+    other.name === info.name &&
+    other.kind === info.kind &&
+    other.version === info.version &&
+    other.expiry === info.expiry
   return store.columns.find(same) ?? store.addColumn(info)
 }

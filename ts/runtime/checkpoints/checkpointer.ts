@@ -71,7 +71,7 @@ export class Checkpointer {
   async stop(): Promise<void> {
     this.stopped = true
     clearTimeout(this.timer)
-    for (let last; last !== this.last; ) await (last = this.last)
+    for (let last; last !== this.last;) await (last = this.last)
   }
 
   private async run({ finished = false, savepoint, sinksOnly = false }: Request): Promise<number> {
@@ -85,7 +85,11 @@ export class Checkpointer {
     let savepointFailure: { error: unknown } | undefined
     this.requested = false
     try {
-      const parts = toParts({ jobId, keyGroups, origin, finished, stamp: newId() }, barrier, await execution.snapshot(barrier))
+      const parts = toParts(
+        { jobId, keyGroups, origin, finished, stamp: newId() },
+        barrier,
+        await execution.snapshot(barrier),
+      )
       if (store !== undefined) {
         stats.lastBytes = await store.write(barrier.id, parts)
         stats.lastDuration = performance.now() - began
@@ -93,7 +97,8 @@ export class Checkpointer {
         this.hasBase = true
       }
       // A savepoint that cannot be written is the caller's loss, not the job's.
-      if (savepoint !== undefined) await writeSavepoint(savepoint, barrier.id, parts).catch((error: unknown) => (savepointFailure = { error }))
+      if (savepoint !== undefined)
+        await writeSavepoint(savepoint, barrier.id, parts).catch((error: unknown) => (savepointFailure = { error }))
       await execution.commit(barrier.id)
     } catch (error) {
       if (store !== undefined && !execution.wasCancelled()) stats.failed++

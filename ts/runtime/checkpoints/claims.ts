@@ -6,7 +6,11 @@ import type { SavedOperator } from './parts.js'
 const GIVE_UIDS = 'Give stateful operators a uid() before the job first runs, or go back to the job as it was.'
 
 /** The saved operator of each node that has one, by the node's index. */
-export function claim(nodes: readonly PlannedNode[], saved: readonly SavedOperator[], dropUnclaimed: boolean): Map<number, SavedOperator> {
+export function claim(
+  nodes: readonly PlannedNode[],
+  saved: readonly SavedOperator[],
+  dropUnclaimed: boolean,
+): Map<number, SavedOperator> {
   const claims = new Map<number, SavedOperator>()
   const unclaimed: string[] = []
   for (const operator of saved) {
@@ -17,11 +21,18 @@ export function claim(nodes: readonly PlannedNode[], saved: readonly SavedOperat
     if (!operator.essential) continue
 
     if (doubt !== undefined) {
-      throw new UsageError('RESTORE_REFUSED', `The state of '${operator.name}' could go to the wrong operator: ${doubt} ${GIVE_UIDS}`)
+      throw new UsageError(
+        'RESTORE_REFUSED',
+        `The state of '${operator.name}' could go to the wrong operator: ${doubt} ${GIVE_UIDS}`,
+      )
     }
     if (node === undefined) unclaimed.push(`'${operator.name}'`)
-    else if (!fits) unclaimed.push(`'${operator.name}' (it was a ${operator.stateKind}, and its uid is now on a ${node.identity.stateKind})`)
-    else if (operator.hasBroadcast && !('states' in node.spec)) unclaimed.push(`the broadcast side of '${operator.name}'`)
+    else if (!fits)
+      unclaimed.push(
+        `'${operator.name}' (it was a ${operator.stateKind}, and its uid is now on a ${node.identity.stateKind})`,
+      )
+    else if (operator.hasBroadcast && !('states' in node.spec))
+      unclaimed.push(`the broadcast side of '${operator.name}'`)
   }
   if (unclaimed.length === 0 || dropUnclaimed) return claims
   throw new UsageError(
@@ -32,7 +43,12 @@ export function claim(nodes: readonly PlannedNode[], saved: readonly SavedOperat
 }
 
 /** Operators of one family have only their order to tell them apart, so it must look unchanged. */
-function doubtAbout(node: PlannedNode, operator: SavedOperator, nodes: readonly PlannedNode[], saved: readonly SavedOperator[]): string | undefined {
+function doubtAbout(
+  node: PlannedNode,
+  operator: SavedOperator,
+  nodes: readonly PlannedNode[],
+  saved: readonly SavedOperator[],
+): string | undefined {
   const before = saved.filter(({ family }) => family === operator.family)
   const now = nodes.map(({ identity }) => identity).filter(({ family }) => family === operator.family)
   const { fingerprint } = node.identity

@@ -73,7 +73,8 @@ export class SavedJob {
 
   stateOf({ id, tasks }: SavedOperator): SavedState {
     const items = new Map<number, Uint8Array>()
-    const itemOf = (task: number): Uint8Array => items.get(task) ?? items.set(task, this.read(`${id}/task/${task}`)).get(task)!
+    const itemOf = (task: number): Uint8Array =>
+      items.get(task) ?? items.set(task, this.read(`${id}/task/${task}`)).get(task)!
     return {
       tasks,
       section: <T>(task: number, name: string) => (decodeValue(itemOf(task)) as Record<string, T | undefined>)[name],
@@ -85,6 +86,9 @@ export class SavedJob {
   private read(name: string): Uint8Array {
     const bytes = this.checkpoint.read(name)
     if (bytes !== undefined) return bytes
-    throw new TailraceError('CHECKPOINT_DAMAGED', `Checkpoint ${this.id} lacks its part '${name}'. Restore from another one.`)
+    throw new TailraceError(
+      'CHECKPOINT_DAMAGED',
+      `Checkpoint ${this.id} lacks its part '${name}'. Restore from another one.`,
+    )
   }
 }

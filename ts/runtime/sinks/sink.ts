@@ -39,7 +39,8 @@ export class SinkOperator extends Operator {
 
   override async open(): Promise<void> {
     this.writer = await this.sink.open(runtimeContextOf(this))
-    if (typeof this.writer?.write !== 'function') throw new TypeError("The sink's open() must return an object with a write() method.")
+    if (typeof this.writer?.write !== 'function')
+      throw new TypeError("The sink's open() must return an object with a write() method.")
   }
 
   override isFull(): boolean {

@@ -14,7 +14,7 @@ export function arraySource(data: readonly unknown[], copyRecords: boolean): Sou
           `The checkpoint has read ${from} records of this array, which now has ${data.length}. Give it the same data, or start with a new checkpoint directory.`,
         )
       }
-      for (let position = from; position < data.length; ) {
+      for (let position = from; position < data.length;) {
         const records = data.slice(position, position + BATCH_SIZE)
         position += records.length
         yield { records: copyRecords ? Array.from(records, (record) => copyValue(record)) : records, position }

@@ -60,7 +60,8 @@ export class FunctionSource extends PushedSource {
   override work(): boolean {
     const { pace } = this
     const stopping = this.aborter.signal.aborted
-    this.pausing = !stopping && (pace.paused || this.lead.exceeds(MOST_LEAD, pace.assigned ?? this.watermark, pace.slowest))
+    this.pausing =
+      !stopping && (pace.paused || this.lead.exceeds(MOST_LEAD, pace.assigned ?? this.watermark, pace.slowest))
     if (this.pausing) return false
     if (this.phase === 'new') {
       this.phase = 'running'
@@ -109,7 +110,12 @@ export class FunctionSource extends PushedSource {
   /** A stop goes on without a function that does not return. */
   async abandonIfStuck(): Promise<void> {
     if (this.phase !== 'running' || (await settlesWithin(this.running!, this.grace))) return
-    if (this.grace > 0) this.job.warn(this.node, 'SOURCE_STUCK', 'did not return from run() when the job stopped. Watch ctx.signal, or add cancel().')
+    if (this.grace > 0)
+      this.job.warn(
+        this.node,
+        'SOURCE_STUCK',
+        'did not return from run() when the job stopped. Watch ctx.signal, or add cancel().',
+      )
     this.leave()
   }
 
@@ -156,7 +162,8 @@ export class FunctionSource extends PushedSource {
       markCaughtUp,
       ready: () => (this.queued < ROOM || this.aborter.signal.aborted ? READY : (this.room ??= deferred()).promise),
       sleep: (duration) => {
-        if (!(duration >= 0)) throw new UsageError('BAD_ARGUMENT', `ctx.sleep() takes a number of milliseconds, not ${show(duration)}.`)
+        if (!(duration >= 0))
+          throw new UsageError('BAD_ARGUMENT', `ctx.sleep() takes a number of milliseconds, not ${show(duration)}.`)
         markCaughtUp()
         // Even a stopped job's sleep lets the event loop turn, or a loop around it would never let go of the thread.
         if (this.aborter.signal.aborted) return new Promise((resolve) => setTimeout(resolve, 1))
@@ -170,7 +177,8 @@ export class FunctionSource extends PushedSource {
 
   private collect(record: unknown, time: number): void {
     if (this.phase === 'over') {
-      const message = 'collected a record after run() had returned or the job had stopped, and it was discarded. Keep run() pending for as long as the source emits.'
+      const message =
+        'collected a record after run() had returned or the job had stopped, and it was discarded. Keep run() pending for as long as the source emits.'
       return this.job.warn(this.node, 'COLLECTED_TOO_LATE', message)
     }
     this.pushRecord(record, time)
@@ -178,7 +186,10 @@ export class FunctionSource extends PushedSource {
     if (this.queued % BATCH_SIZE !== 0) return
     this.job.wake()
     if (this.queued * estimateBytes(record) <= MOST_HELD_BYTES || this.queued <= ROOM) return
-    const error = new TailraceError('TOO_MUCH_HELD', 'More than 1 GiB of records has been collected and not yet taken. Await ctx.ready() between records.')
+    const error = new TailraceError(
+      'TOO_MUCH_HELD',
+      'More than 1 GiB of records has been collected and not yet taken. Await ctx.ready() between records.',
+    )
     this.job.fail(this.failure(error))
     throw error
   }

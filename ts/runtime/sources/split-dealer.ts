@@ -45,7 +45,8 @@ export class SplitDealer {
     }
     const fresh: SavedSplit[] = []
     for (const name of new Set(names)) {
-      if (!this.known.has(name)) fresh.push({ name, position: await source.startPosition?.(name, later), ended: false, clock: undefined })
+      if (!this.known.has(name))
+        fresh.push({ name, position: await source.startPosition?.(name, later), ended: false, clock: undefined })
     }
     if (this.stopped) return
 
@@ -53,7 +54,8 @@ export class SplitDealer {
     for (const reader of this.readers) reader.splitsListed(source.discoverEvery === undefined)
     job.wake()
     if (source.discoverEvery === undefined) return
-    const again = (): void => void this.discover(true).catch((error: unknown) => job.fail(this.readers[0].failure(error)))
+    const again = (): void =>
+      void this.discover(true).catch((error: unknown) => job.fail(this.readers[0].failure(error)))
     this.timer = setTimeout(again, Math.min(source.discoverEvery, LONGEST_TIMER))
   }
 

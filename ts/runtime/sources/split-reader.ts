@@ -112,7 +112,9 @@ export class SplitReader extends SourceOperator {
   override isWaiting(): boolean {
     const now = performance.now()
     const patience = this.source.sequential ? Infinity : SILENCE
-    return this.reading.some((split) => (split.isPending() ? !split.quiet && now - split.pendingSince < patience : false))
+    return this.reading.some((split) =>
+      split.isPending() ? !split.quiet && now - split.pendingSince < patience : false,
+    )
   }
 
   override stop(): void {
@@ -120,12 +122,15 @@ export class SplitReader extends SourceOperator {
   }
 
   isDrained(): boolean {
-    return this.reading.every((split) => split.fetched === undefined || (split.guard !== undefined && split.guard.checkpoint === undefined))
+    return this.reading.every(
+      (split) => split.fetched === undefined || (split.guard !== undefined && split.guard.checkpoint === undefined),
+    )
   }
 
   override snapshot({ id, track }: Barrier): Snapshot {
     const splits = this.splits.map(({ name, position, ended, clock, guard }): SavedSplit => {
-      if (guard === undefined || this.aborter.signal.aborted) return { name, position, ended, clock: ended ? undefined : clock?.save() }
+      if (guard === undefined || this.aborter.signal.aborted)
+        return { name, position, ended, clock: ended ? undefined : clock?.save() }
       guard.checkpoint ??= id
       return { name, position: guard.position, ended, clock: clock?.save() }
     })
@@ -137,7 +142,8 @@ export class SplitReader extends SourceOperator {
     for (const split of this.reading) if (split.guard?.checkpoint === id) split.guard = undefined
     this.job.wake()
     if (this.saved?.id !== id || this.source.checkpointed === undefined) return
-    for (const [name, position] of this.saved.positions) if (position !== undefined) await this.source.checkpointed(name, position)
+    for (const [name, position] of this.saved.positions)
+      if (position !== undefined) await this.source.checkpointed(name, position)
   }
 
   override async close(): Promise<void> {
@@ -153,7 +159,10 @@ export class SplitReader extends SourceOperator {
   override slowestSplit(): string | undefined {
     const active = this.reading.filter(({ lane }) => !lane.idle)
     const candidates = this.inOrder ? this.reading.slice(0, 1) : active.length > 0 ? active : this.reading
-    return candidates.reduce<Split | undefined>((slowest, split) => (slowest && slowest.lane.watermark <= split.lane.watermark ? slowest : split), undefined)?.name
+    return candidates.reduce<Split | undefined>(
+      (slowest, split) => (slowest && slowest.lane.watermark <= split.lane.watermark ? slowest : split),
+      undefined,
+    )?.name
   }
 
   override laggingSplit(): string | undefined {
@@ -190,7 +199,8 @@ export class SplitReader extends SourceOperator {
 
   private guardFetched(split: Split): void {
     const { fetched } = split
-    if (this.options.atMostOnce && typeof fetched === 'object' && fetched.records.length > 0) this.guard(split, fetched.position)
+    if (this.options.atMostOnce && typeof fetched === 'object' && fetched.records.length > 0)
+      this.guard(split, fetched.position)
   }
 
   private guard(split: Split, position: unknown): void {
@@ -202,7 +212,9 @@ export class SplitReader extends SourceOperator {
   private emit(split: Split, { records, timestamps, position, failed = [], caughtUp = false }: Fetched): boolean {
     if (split.clock !== undefined) split.clock.stamp(records, timestamps)
     else if (timestamps !== undefined) this.passStamped(records, timestamps)
-    else for (let from = 0; from < records.length; from += 2 * BATCH_SIZE) this.output.send(batchOf(records.slice(from, from + 2 * BATCH_SIZE)))
+    else
+      for (let from = 0; from < records.length; from += 2 * BATCH_SIZE)
+        this.output.send(batchOf(records.slice(from, from + 2 * BATCH_SIZE)))
     this.flush()
 
     this.time = NaN

@@ -74,10 +74,16 @@ export class Split {
     if (result.done) return void (this.fetched = 'end')
     const batch = result.value
     if (!Array.isArray(batch?.records)) {
-      throw new UsageError('BAD_BATCH', `A source's read() must yield batches such as { records: [...], position }, not ${show(batch)}.`)
+      throw new UsageError(
+        'BAD_BATCH',
+        `A source's read() must yield batches such as { records: [...], position }, not ${show(batch)}.`,
+      )
     }
     if (batch.timestamps !== undefined && batch.timestamps.length !== batch.records.length) {
-      throw new UsageError('BAD_BATCH', `A batch has ${batch.records.length} records and ${batch.timestamps.length} timestamps. Give one for each.`)
+      throw new UsageError(
+        'BAD_BATCH',
+        `A batch has ${batch.records.length} records and ${batch.timestamps.length} timestamps. Give one for each.`,
+      )
     }
     this.fetched = batch
   }
@@ -86,5 +92,8 @@ export class Split {
 function iteratorOf(batches: Iterable<Fetched> | AsyncIterable<Fetched>): Iterator<Fetched> | AsyncIterator<Fetched> {
   if (Symbol.asyncIterator in Object(batches)) return (batches as AsyncIterable<Fetched>)[Symbol.asyncIterator]()
   if (Symbol.iterator in Object(batches)) return (batches as Iterable<Fetched>)[Symbol.iterator]()
-  throw new UsageError('BAD_BATCH', `A source's read() must return an iterable of batches, not ${show(batches)}. Write it as a generator: async *read().`)
+  throw new UsageError(
+    'BAD_BATCH',
+    `A source's read() must return an iterable of batches, not ${show(batches)}. Write it as a generator: async *read().`,
+  )
 }

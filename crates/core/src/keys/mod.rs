@@ -31,7 +31,9 @@ impl<'a> KeyBatch<'a> {
     }
 
     pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
-        self.ends.iter().scan(0, move |start, &end| Some(&self.bytes[std::mem::replace(start, end as usize)..end as usize]))
+        self.ends
+            .iter()
+            .scan(0, move |start, &end| Some(&self.bytes[std::mem::replace(start, end as usize)..end as usize]))
     }
 
     pub fn assign_groups(self, key_groups: u32, groups: &mut [u32]) {
@@ -47,7 +49,8 @@ mod tests {
 
     #[test]
     fn golden_hashes() {
-        let golden: [(&[u8], u64, u32); 3] = [(b"", 0x2309fb805bd435f6, 17), (b"user-1", 0xd7f29ccdcc1d9773, 107), (&[7; 300], 0x26e2809d36d21243, 19)];
+        let golden: [(&[u8], u64, u32); 3] =
+            [(b"", 0x2309fb805bd435f6, 17), (b"user-1", 0xd7f29ccdcc1d9773, 107), (&[7; 300], 0x26e2809d36d21243, 19)];
         assert_eq!(golden.map(|(key, ..)| (key, hash(key), key_group(hash(key), 128))), golden);
     }
 

@@ -1,7 +1,7 @@
+use super::Result;
 use super::heap::{Address, Heap, PINNED};
 use super::index::Index;
 use super::key_table::CHUNK_SLOTS;
-use super::Result;
 use crate::timers::Time;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;

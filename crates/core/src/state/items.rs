@@ -179,7 +179,11 @@ impl Column {
         if let Some(index) = self.indexes.get_mut(&slot) {
             return index.add(heap, item);
         }
-        let mut index = if self.layout == Layout::Map { Index::Names(Default::default()) } else { Index::Times(Default::default()) };
+        let mut index = if self.layout == Layout::Map {
+            Index::Names(Default::default())
+        } else {
+            Index::Times(Default::default())
+        };
         self.items(heap, slot).for_each(|item| index.add(heap, item));
         self.indexes.insert(slot, index);
     }

@@ -188,6 +188,10 @@ impl KeyTable {
     #[inline]
     fn shard_for(&self, hash: u64) -> Result<usize> {
         let group = key_group(hash, self.key_groups);
-        if self.owned.contains(&group) { Ok((group - self.owned.start) as usize) } else { Err(StateError::ForeignKey(group)) }
+        if self.owned.contains(&group) {
+            Ok((group - self.owned.start) as usize)
+        } else {
+            Err(StateError::ForeignKey(group))
+        }
     }
 }

@@ -100,7 +100,13 @@ impl Store {
                 }
             } else {
                 let saved = columns.get(section - FIRST_COLUMN).ok_or(StateError::Damaged)?;
-                read_cell(&mut self.heap, saved, saved.column.map(|column| &mut self.columns[column]), slot, &mut payload)?;
+                read_cell(
+                    &mut self.heap,
+                    saved,
+                    saved.column.map(|column| &mut self.columns[column]),
+                    slot,
+                    &mut payload,
+                )?;
             }
         }
         Ok(())
@@ -135,7 +141,13 @@ fn write_cell(heap: &Heap, column: &Column, slot: u32, out: &mut Vec<u8>) {
     }
 }
 
-fn read_cell(heap: &mut Heap, saved: &SavedColumn, mut column: Option<&mut Column>, slot: u32, payload: &mut Payload) -> Result<()> {
+fn read_cell(
+    heap: &mut Heap,
+    saved: &SavedColumn,
+    mut column: Option<&mut Column>,
+    slot: u32,
+    payload: &mut Payload,
+) -> Result<()> {
     if saved.layout == Layout::Value {
         let value = payload.bytes()?;
         return column.map_or(Ok(()), |column| heap.set_value(column.cell(slot), value));

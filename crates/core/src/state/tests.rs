@@ -30,7 +30,8 @@ fn new_store() -> Store {
 
 fn restored(logs: &[Vec<u8>]) -> Result<Store> {
     let mut store = new_store();
-    let columns: Vec<_> = (0..).zip(LAYOUTS).map(|(at, (layout, expiring))| SavedColumn { layout, expiring, column: Some(at) }).collect();
+    let columns: Vec<_> =
+        (0..).zip(LAYOUTS).map(|(at, (layout, expiring))| SavedColumn { layout, expiring, column: Some(at) }).collect();
     logs.iter().try_for_each(|log| store.restore(log, &columns))?;
     Ok(store)
 }
@@ -46,7 +47,10 @@ fn contents(store: &Store) -> BTreeMap<Vec<u8>, KeyState> {
     let state = |slot| KeyState {
         value: heap.value(store.columns[VALUE].cell(slot)).to_vec(),
         map: store.columns[MAP].items(heap, slot).map(|item| (item.name(heap)[0], item.time(heap))).collect(),
-        sorted: store.columns[SORTED].items(heap, slot).map(|item| (item.time(heap), heap.value(item.cell())[0])).collect(),
+        sorted: store.columns[SORTED]
+            .items(heap, slot)
+            .map(|item| (item.time(heap), heap.value(item.cell())[0]))
+            .collect(),
     };
     let live = (0..store.keys.slots()).filter(|&slot| store.keys.is_live(heap, slot));
     live.map(|slot| (store.keys.key(heap, slot).to_vec(), state(slot))).collect()
@@ -77,7 +81,8 @@ fn apply(store: &mut Store, slot: u32, model: &mut KeyState, action: u8, number:
             model.sorted.insert(model.sorted.partition_point(|&(other, _)| other <= time), (time, number));
         }
         13..=15 => {
-            let (found, position) = (store.seek(SORTED, slot, time), model.sorted.iter().position(|&(other, _)| other >= time));
+            let (found, position) =
+                (store.seek(SORTED, slot, time), model.sorted.iter().position(|&(other, _)| other >= time));
             assert_eq!(found != 0, position.is_some());
             if let Some(position) = position {
                 store.remove(SORTED, found);

@@ -43,7 +43,8 @@ impl Wheel {
 
     pub fn pop(&mut self, up_to: Time) -> Option<(Time, u32)> {
         if self.near.is_empty() && self.stragglers.is_empty() {
-            let (bucket, mut entries) = self.far.first_entry().filter(|first| *first.key() <= bucket_of(up_to))?.remove_entry();
+            let (bucket, mut entries) =
+                self.far.first_entry().filter(|first| *first.key() <= bucket_of(up_to))?.remove_entry();
             entries.sort_by_key(|&(time, _)| time);
             entries.reverse();
             self.near = entries;
