@@ -19,8 +19,12 @@ export interface Expansion {
 
 const GLOB_SYNTAX = /[*?[{]|[!@+]\(/
 
+export function expandAll(patterns: readonly string[], base: string): Promise<Expansion[]> {
+  return Promise.all(patterns.map((pattern) => expand(pattern, base)))
+}
+
 /** A name that exists is taken as it is, even if it looks like a glob. */
-export async function expand(pattern: string, base: string): Promise<Expansion> {
+async function expand(pattern: string, base: string): Promise<Expansion> {
   const path = resolve(base, pattern)
   try {
     const facts = inspect(path)
