@@ -53,14 +53,26 @@ test('a mistake in building the job, or in its syntax, is reported with its line
   const cwd = project(t, {
     'async.mjs':
       "import { defineJob } from 'tailrace'\nexport default defineJob((env) => {\n  env.fromData([]).map(async () => 1)\n})",
-    'broken.mts': 'const fine = 1\nconst = 2',
+    'broken.ts': 'const fine = 1\nconst = 2',
   })
   const built = await tailrace(t, ['run', 'async.mjs'], { cwd })
   t.is(built.code, 1)
   t.regex(built.stderr, /mapAsync[^]*async\.mjs:3:/)
-  const parsed = await tailrace(t, ['run', 'broken.mts'], { cwd })
+  const parsed = await tailrace(t, ['run', 'broken.ts'], { cwd })
   t.is(parsed.code, 1)
-  t.regex(parsed.stderr, /broken\.mts:2:/)
+  t.regex(parsed.stderr, /broken\.ts:2:/)
+})
+
+test('a .mts job loads, and so does one that was compiled to CommonJS', async (t) => {
+  const cwd = project(t, {
+    'job.mts':
+      "import { defineJob } from 'tailrace'\nexport default defineJob((env) => void env.fromData<number>([1]).print())",
+    'job.cjs': "exports.default = require('tailrace').defineJob((env) => env.fromData([2]).print())",
+  })
+  t.like(await tailrace(t, ['run', 'job.mts'], { cwd }), { code: 0, stdout: '1\n' })
+  // Older Nodes cannot require an ES module at all.
+  if (process.features.require_module)
+    t.like(await tailrace(t, ['run', 'job.cjs'], { cwd }), { code: 0, stdout: '2\n' })
 })
 
 test('a module is named by a path or a file URL', async (t) => {
