@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'ava'
 import { loadJob } from '../../dist/hosts/load-module.js'
-import { root, tailrace, temporaryFolder } from './processes.js'
+import { root, startNode, tailrace, temporaryFolder } from './processes.js'
 
 function project(t, files, manifest = { type: 'module' }) {
   const folder = temporaryFolder(t)
@@ -45,7 +45,7 @@ for (const manifest of [{ type: 'module' }, { type: 'commonjs' }, {}]) {
     for (const part of ['pricing', "'u2'", "{ user: 'u2', cents: -1 }", 'RangeError', 'price.ts:7:', 'job.ts:7:']) {
       t.true(stderr.includes(part), `${part} is missing from:\n${stderr}`)
     }
-    t.false(stderr.includes(join(root, 'dist')))
+    t.false(stderr.includes(root))
   })
 }
 
@@ -73,6 +73,26 @@ test('a .mts job loads, and so does one that was compiled to CommonJS', async (t
   // Older Nodes cannot require an ES module at all.
   if (process.features.require_module)
     t.like(await tailrace(t, ['run', 'job.cjs'], { cwd }), { code: 0, stdout: '2\n' })
+})
+
+test('startJob() works in a CommonJS program that tsx runs', async (t) => {
+  const files = {
+    'job.ts':
+      "import { defineJob } from 'tailrace'\nexport default defineJob((env, args) => void env.fromData(args).print())",
+    'main.ts': "import { startJob } from 'tailrace'\nvoid startJob('job.ts', { args: ['started'] })",
+  }
+  const cwd = project(t, files, { type: 'commonjs' })
+  const run = startNode(t, [join(root, 'node_modules/tsx/dist/cli.mjs'), 'main.ts'], { cwd })
+  t.like(await run.ended, { code: 0, stdout: 'started\n' })
+})
+
+test('a build function that can never return is reported', async (t) => {
+  const cwd = project(t, {
+    'job.js': "import { defineJob } from 'tailrace'\nexport default defineJob(() => new Promise(() => {}))",
+  })
+  const { code, stderr } = await tailrace(t, ['run', 'job.js'], { cwd })
+  t.is(code, 1)
+  t.regex(stderr, /^tailrace: job\.js awaits a promise/)
 })
 
 test('a module is named by a path or a file URL', async (t) => {

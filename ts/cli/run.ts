@@ -22,6 +22,14 @@ export async function run({ module, options }: RunCommand): Promise<number> {
     ask(count === 1 ? 'stop' : 'cancel')
   })
 
+  // Node would exit without a word.
+  process.once('beforeExit', () => {
+    process.stderr.write(
+      `tailrace: ${module} awaits a promise that nothing is left to settle. Check its build function.\n`,
+    )
+    process.exit(1)
+  })
+
   // As in `tailrace run job.ts | head`. Cancelling takes no checkpoint, so a later run prints what this one could not.
   let readerLeft = false
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
