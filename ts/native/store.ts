@@ -4,41 +4,111 @@ import { addon } from './addon.js'
 export type Address = number
 export type Layout = 'value' | 'list' | 'map' | 'sorted'
 
-/** The keyed state and timers of one operator in one task. `crates/core/src/state/store.rs` documents each call. */
-export interface NativeStore {
+/** The calls that come once a batch or less. */
+interface BatchCalls {
   close(): void
+  registers(): ArrayBuffer
+  quickCall(): () => void
   page(number: number): ArrayBuffer
   takeReleasedPages(): number[]
   addColumn(layout: Layout, expiring: boolean): number
   chunk(column: number | undefined, number: number): Address
   resolve(keys: Uint8Array, ends: Uint32Array, slots: Uint32Array): number
-  touch(slot: number): void
-  endBatch(): void
   visit(column: number): Uint32Array
   entries(column: number): number
   isUsed(column: number): boolean
-  resize(cell: Address, length: number, keep: boolean): Address
-  insert(column: number, slot: number, time: number, nameLength: number, length: number): Address
-  find(column: number, slot: number, nameLength: number): Address
-  seek(column: number, slot: number, time: number): Address
-  retime(column: number, item: Address, time: number): void
-  remove(column: number, item: Address): void
-  clear(column: number, slot: number): void
-  expire(column: number, now: number): number
   applyTimers(domain: number, commands: Float64Array): void
   takeTimers(domain: number, upTo: number, due: Float64Array): number
-  timersFrom(domain: number): number
-  timerCount(domain: number): number
   snapshot(whole: boolean, track: boolean): (Uint8Array | null)[]
   restore(log: Uint8Array, columns: { layout: Layout; expiring: boolean; column: number | undefined }[]): void
 }
 
 interface StoreAddon {
-  Store: new (keyGroups: number, firstGroup: number, endGroup: number) => NativeStore
+  Store: new (keyGroups: number, firstGroup: number, endGroup: number) => BatchCalls
   assignKeyGroups: (keys: Uint8Array, ends: Uint32Array, keyGroups: number, groups: Uint32Array) => void
 }
 
-export const { Store: NativeStore, assignKeyGroups } = addon as StoreAddon
+const { Store } = addon as StoreAddon
+export const { assignKeyGroups } = addon as StoreAddon
+
+/**
+ * The keyed state and timers of one operator in one task. `crates/core/src/state/store.rs` documents each call. Those
+ * written out here pass their numbers through shared registers, as `crates/binding/src/quick_calls.rs` lays them out.
+ */
+export class NativeStore extends Store {
+  private readonly shared = this.registers()
+  private readonly time = new Float64Array(this.shared, 0, 1)
+  private readonly words = new Int32Array(this.shared, 8)
+  private readonly invoke = this.quickCall()
+
+  resize(cell: Address, length: number, keep: boolean): Address {
+    return this.call(0, cell, length, keep ? 1 : 0, 0)
+  }
+
+  insert(column: number, slot: number, time: number, nameLength: number, length: number): Address {
+    this.time[0] = time
+    return this.call(1, column, slot, nameLength, length)
+  }
+
+  find(column: number, slot: number, nameLength: number): Address {
+    return this.call(2, column, slot, nameLength, 0)
+  }
+
+  seek(column: number, slot: number, time: number): Address {
+    this.time[0] = time
+    return this.call(3, column, slot, 0, 0)
+  }
+
+  retime(column: number, item: Address, time: number): void {
+    this.time[0] = time
+    this.call(4, column, item, 0, 0)
+  }
+
+  remove(column: number, item: Address): void {
+    this.call(5, column, item, 0, 0)
+  }
+
+  clear(column: number, slot: number): void {
+    this.call(6, column, slot, 0, 0)
+  }
+
+  /** NaN when nothing is left to expire. */
+  expire(column: number, now: number): number {
+    this.time[0] = now
+    this.call(7, column, 0, 0, 0)
+    return this.time[0]
+  }
+
+  touch(slot: number): void {
+    this.call(8, slot, 0, 0, 0)
+  }
+
+  endBatch(): void {
+    this.call(9, 0, 0, 0, 0)
+  }
+
+  /** No timer is earlier. NaN when there is none. */
+  timersFrom(domain: number): number {
+    this.call(10, domain, 0, 0, 0)
+    return this.time[0]
+  }
+
+  timerCount(domain: number): number {
+    this.call(11, domain, 0, 0, 0)
+    return this.time[0]
+  }
+
+  private call(call: number, a: number, b: number, c: number, d: number): number {
+    const { words, invoke } = this
+    words[0] = call
+    words[1] = a
+    words[2] = b
+    words[3] = c
+    words[4] = d
+    invoke()
+    return words[0]
+  }
+}
 
 export function isStoreFailure(error: unknown): boolean {
   return error instanceof Error && 'code' in error && error.code === 'TAILRACE_STATE_STORE'

@@ -2,4 +2,5 @@
 
 pub mod checkpoint;
 pub mod formats;
+mod quick_calls;
 pub mod store;

@@ -1,15 +1,17 @@
-//! Keys, state and timers. Addresses cross as `i32`, which V8 keeps unboxed.
+//! Keys, state and timers: the calls that are made once a batch or less. The rest are in `quick_calls`.
 
+use crate::quick_calls::{self, SharedStore};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
+use std::cell::RefMut;
+use std::rc::Rc;
 use tailrace_core::keys::KeyBatch;
 use tailrace_core::state::{self, Layout, SavedColumn};
 
 type Result<T> = napi::Result<T, &'static str>;
 
-/// The code tells the engine that the store has failed, not the callback that was using it.
 fn to_js(reason: impl ToString) -> Error<&'static str> {
-    Error::new("TAILRACE_STATE_STORE", reason)
+    Error::new(quick_calls::ERROR_CODE.to_str().unwrap_or_default(), reason)
 }
 
 fn key_batch<'a>(bytes: &'a [u8], ends: &'a [u32]) -> Result<KeyBatch<'a>> {
@@ -41,22 +43,32 @@ pub struct RestoredColumn {
 }
 
 #[napi]
-pub struct Store(Option<state::Store>);
+pub struct Store(Rc<SharedStore>);
 
 #[napi]
 impl Store {
     #[napi(constructor, catch_unwind)]
     pub fn new(key_groups: u32, first_group: u32, end_group: u32) -> Result<Self> {
-        Ok(Self(Some(state::Store::new(key_groups, first_group..end_group).map_err(to_js)?)))
+        Ok(Self(SharedStore::new(state::Store::new(key_groups, first_group..end_group).map_err(to_js)?)))
     }
 
-    fn open(&mut self) -> Result<&mut state::Store> {
-        self.0.as_mut().ok_or_else(|| to_js("the state store is closed"))
+    fn open(&self) -> Result<RefMut<'_, state::Store>> {
+        self.0.open().map_err(to_js)
     }
 
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
-        self.0 = None;
+        self.0.close();
+    }
+
+    #[napi(catch_unwind)]
+    pub fn registers<'env>(&self, env: &'env Env) -> napi::Result<ArrayBuffer<'env>> {
+        quick_calls::registers(env, &self.0)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn quick_call<'env>(&self, env: &'env Env) -> napi::Result<Unknown<'env>> {
+        quick_calls::function(env, &self.0)
     }
 
     #[napi(catch_unwind)]
@@ -85,20 +97,10 @@ impl Store {
     /// Returns the number of keys in the store.
     #[napi(catch_unwind)]
     pub fn resolve(&mut self, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<u32> {
-        let store = self.open()?;
+        let mut store = self.open()?;
         // SAFETY: as in `assign_key_groups`.
         store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(to_js)?;
         Ok(store.key_count())
-    }
-
-    #[napi(catch_unwind)]
-    pub fn touch(&mut self, slot: u32) -> Result<()> {
-        self.open().map(|store| store.touch(slot))
-    }
-
-    #[napi(catch_unwind)]
-    pub fn end_batch(&mut self) -> Result<()> {
-        self.open()?.end_batch().map_err(to_js)
     }
 
     #[napi(catch_unwind)]
@@ -117,66 +119,14 @@ impl Store {
     }
 
     #[napi(catch_unwind)]
-    pub fn resize(&mut self, cell: i32, len: u32, keep: bool) -> Result<i32> {
-        Ok(self.open()?.resize(cell as u32, len as usize, keep).map_err(to_js)? as i32)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn insert(&mut self, column: u32, slot: u32, time: f64, name_len: u32, len: u32) -> Result<i32> {
-        Ok(self.open()?.insert(column as usize, slot, time, name_len as usize, len as usize).map_err(to_js)? as i32)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn find(&mut self, column: u32, slot: u32, name_len: u32) -> Result<i32> {
-        Ok(self.open()?.find(column as usize, slot, name_len as usize) as i32)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn seek(&mut self, column: u32, slot: u32, time: f64) -> Result<i32> {
-        Ok(self.open()?.seek(column as usize, slot, time) as i32)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn retime(&mut self, column: u32, item: i32, time: f64) -> Result<()> {
-        self.open().map(|store| store.retime(column as usize, item as u32, time))
-    }
-
-    #[napi(catch_unwind)]
-    pub fn remove(&mut self, column: u32, item: i32) -> Result<()> {
-        self.open().map(|store| store.remove(column as usize, item as u32))
-    }
-
-    #[napi(catch_unwind)]
-    pub fn clear(&mut self, column: u32, slot: u32) -> Result<()> {
-        self.open().map(|store| store.clear(column as usize, slot))
-    }
-
-    /// NaN when nothing is left to expire.
-    #[napi(catch_unwind)]
-    pub fn expire(&mut self, column: u32, now: f64) -> Result<f64> {
-        Ok(self.open()?.expire(column as usize, now).unwrap_or(f64::NAN))
-    }
-
-    #[napi(catch_unwind)]
     pub fn apply_timers(&mut self, domain: u32, commands: &[f64]) -> Result<()> {
-        self.open().map(|store| store.apply_timers(domain as usize, commands))
+        self.open().map(|mut store| store.apply_timers(domain as usize, commands))
     }
 
     #[napi(catch_unwind)]
     pub fn take_timers(&mut self, domain: u32, up_to: f64, mut due: Float64ArraySlice) -> Result<u32> {
         // SAFETY: JavaScript does not run during the call.
         Ok(self.open()?.take_timers(domain as usize, up_to, unsafe { due.as_mut() }) as u32)
-    }
-
-    /// NaN when there is no timer.
-    #[napi(catch_unwind)]
-    pub fn timers_from(&mut self, domain: u32) -> Result<f64> {
-        Ok(self.open()?.timers(domain as usize).lower_bound().unwrap_or(f64::NAN))
-    }
-
-    #[napi(catch_unwind)]
-    pub fn timer_count(&mut self, domain: u32) -> Result<f64> {
-        Ok(self.open()?.timers(domain as usize).count() as f64)
     }
 
     /// Null stands for an empty log.

@@ -1,0 +1,103 @@
+//! The store's calls that may come for every record. A method of a napi-rs class costs several times the work of one,
+//! mostly in unwrapping `this`. So these share one bare N-API function, with its numbers in memory that both sides see.
+
+use napi::bindgen_prelude::*;
+use napi::sys;
+use std::cell::{Cell, RefCell, RefMut};
+use std::ffi::{CStr, CString, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::null_mut;
+use std::rc::Rc;
+use tailrace_core::state::{self, Store};
+
+/// Tells the engine that the store has failed, not the callback that was using it.
+pub const ERROR_CODE: &CStr = c"TAILRACE_STATE_STORE";
+
+/// `ts/native/store.ts` has the same layout and the same numbers for the calls.
+#[repr(C)]
+#[derive(Default)]
+struct Registers {
+    time: Cell<f64>,
+    /// The call, then its arguments. The result replaces the call.
+    words: [Cell<u32>; 6],
+}
+
+pub struct SharedStore {
+    store: RefCell<Option<Store>>,
+    registers: Registers,
+}
+
+impl SharedStore {
+    pub fn new(store: Store) -> Rc<Self> {
+        Rc::new(Self { store: RefCell::new(Some(store)), registers: Registers::default() })
+    }
+
+    pub fn open(&self) -> std::result::Result<RefMut<'_, Store>, &'static str> {
+        RefMut::filter_map(self.store.borrow_mut(), Option::as_mut).map_err(|_| "the state store is closed")
+    }
+
+    pub fn close(&self) {
+        self.store.take();
+    }
+}
+
+fn dispatch(store: &mut Store, Registers { time, words }: &Registers) -> state::Result<()> {
+    let [call, a, b, c, d] = std::array::from_fn(|at| words[at].get());
+    let column = a as usize;
+    match call {
+        0 => words[0].set(store.resize(a, b as usize, c != 0)?),
+        1 => words[0].set(store.insert(column, b, time.get(), c as usize, d as usize)?),
+        2 => words[0].set(store.find(column, b, c as usize)),
+        3 => words[0].set(store.seek(column, b, time.get())),
+        4 => store.retime(column, b, time.get()),
+        5 => store.remove(column, b),
+        6 => store.clear(column, b),
+        7 => time.set(store.expire(column, time.get()).unwrap_or(f64::NAN)),
+        8 => store.touch(a),
+        9 => store.end_batch()?,
+        10 => time.set(store.timers(a as usize).lower_bound().unwrap_or(f64::NAN)),
+        11 => time.set(store.timers(a as usize).count() as f64),
+        _ => unreachable!("no such call"),
+    }
+    Ok(())
+}
+
+unsafe extern "C" fn call(env: sys::napi_env, info: sys::napi_callback_info) -> sys::napi_value {
+    let mut data = null_mut();
+    // SAFETY: `function` gave this callback a counted pointer, which lives as long as the function does.
+    let shared = unsafe {
+        sys::napi_get_cb_info(env, info, null_mut(), null_mut(), null_mut(), &mut data);
+        &*data.cast::<SharedStore>()
+    };
+    let run = || dispatch(&mut *shared.open()?, &shared.registers).map_err(|error| error.to_string());
+    if let Err(message) = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("the state store failed".into())) {
+        let message = CString::new(message).unwrap_or_default();
+        // SAFETY: both strings end in a zero and outlive the call.
+        unsafe { sys::napi_throw_error(env, ERROR_CODE.as_ptr(), message.as_ptr()) };
+    }
+    null_mut()
+}
+
+unsafe extern "C" fn release(_env: sys::napi_env, data: *mut c_void, _hint: *mut c_void) {
+    // SAFETY: this is the count that `function` took, and finalizers run on the store's thread.
+    drop(unsafe { Rc::from_raw(data.cast::<SharedStore>()) });
+}
+
+pub fn function<'env>(env: &'env Env, shared: &Rc<SharedStore>) -> Result<Unknown<'env>> {
+    let data = Rc::into_raw(Rc::clone(shared)).cast_mut().cast::<c_void>();
+    let mut function = null_mut();
+    // SAFETY: `data` stays valid until `release`, which runs when nothing can call the function any more.
+    unsafe {
+        check_status!(sys::napi_create_function(env.raw(), c"quickCall".as_ptr(), 9, Some(call), data, &mut function))?;
+        check_status!(sys::napi_add_finalizer(env.raw(), function, data, Some(release), null_mut(), null_mut()))?;
+        Unknown::from_napi_value(env.raw(), function)
+    }
+}
+
+pub fn registers<'env>(env: &'env Env, shared: &Rc<SharedStore>) -> Result<ArrayBuffer<'env>> {
+    let start = (&raw const shared.registers).cast_mut().cast();
+    // SAFETY: the buffer holds a count, and the registers are cells, which may change behind a shared reference.
+    unsafe {
+        ArrayBuffer::from_external(env, start, size_of::<Registers>(), Rc::clone(shared), |_, shared| drop(shared))
+    }
+}
