@@ -41,8 +41,9 @@ function spend(value: unknown, room: number, depth: number): number {
 function spendObject(value: object, room: number, depth: number): number {
   if (depth >= Limit.WatchedDepth) guardDepth(value, depth, 'store')
   if (isPlainArray(value)) return spendItems(value, room, depth + 1)
-  if (Object.getPrototypeOf(value) !== Object.prototype) return spendOther(value, room, depth + 1)
-  return spendFields(value as Fields, room - 9, depth + 1)
+  // Reading a property first tells V8 the hidden class, which spares the second test a call into its runtime.
+  const plain = value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype
+  return plain ? spendFields(value as Fields, room - 9, depth + 1) : spendOther(value, room, depth + 1)
 }
 
 function spendFields(value: Fields, room: number, depth: number): number {

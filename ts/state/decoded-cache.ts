@@ -9,44 +9,38 @@ const BUDGET = 16 << 20
 /** Roughly what an entry's own objects take. */
 const OVERHEAD = 256
 
-/** A size estimate that follows a value which is changed in place. */
-export class Weighed {
-  weight = 0
-  private largeUses = 0
-
-  /**
-   * Throws if the value cannot be stored. A large one is checked in full only at its 1st, 2nd, 4th… use, which keeps
-   * the cost of a use constant; the write-back catches what that misses.
-   */
-  weigh(value: unknown): void {
-    const small = measureValue(value, LARGE)
-    if (small !== Infinity) {
-      this.weight = small
-      this.largeUses = 0
-    } else if ((++this.largeUses & (this.largeUses - 1)) === 0) {
-      this.weight = measureValue(value, Infinity)
-    }
-  }
-}
-
 /** The decoded content of one cell. While it is dirty, the cell's bytes are out of date. */
-export abstract class Decoded extends Weighed {
+export abstract class Decoded {
   readonly cell: Address
   readonly slot: number
   readonly stateName: string
   dirty = false
+  /** An estimate, in bytes. */
+  weight = 0
   lastBatch = -1
   /** What the cache has counted for it; 0 while it is not there. */
   charged = 0
+  private largeUses = 0
+  private largeSize = 0
 
   constructor(cell: Address, slot: number, stateName: string) {
-    super()
     this.cell = cell
     this.slot = slot
     this.stateName = stateName
   }
 
   abstract writeBack(): void
+
+  /**
+   * Estimates a value's bytes, and throws if it cannot be stored. A large one is checked in full only at the 1st, 2nd,
+   * 4th… use, which keeps the cost of a use constant; the write-back catches what that misses.
+   */
+  measure(value: unknown): number {
+    const small = measureValue(value, LARGE)
+    if (small !== Infinity) return small
+    if ((++this.largeUses & (this.largeUses - 1)) === 0) this.largeSize = measureValue(value, Infinity)
+    return this.largeSize
+  }
 }
 
 /**
@@ -72,12 +66,12 @@ export class DecodedCache {
   }
 
   /** Adds the entry, or takes note of its new weight. `used` shields it from eviction after this batch. */
-  keep(entry: Decoded, used: boolean, extraWeight = 0): void {
+  keep(entry: Decoded, used: boolean): void {
     if (entry.charged === 0) {
       this.entries.set(entry.cell, entry)
       this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) | PINNED)
     }
-    const charge = entry.weight + extraWeight + OVERHEAD
+    const charge = entry.weight + OVERHEAD
     this.weight += charge - entry.charged
     entry.charged = charge
     if (used) entry.lastBatch = this.batch

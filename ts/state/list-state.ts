@@ -122,7 +122,7 @@ export class ListHandle implements ListState<unknown>, Holder {
     const { store } = this
     list.expiry = this.expiry
     if (this.ttl === undefined && list.values.length > 0) {
-      list.weigh(list.values)
+      list.weight = list.measure(list.values)
       if (list.weight > LARGE) for (const value of this.added) measureValue(value, Infinity)
       list.dirty = true
       // A list that is only added to may leave the cache: it needs no decoding.

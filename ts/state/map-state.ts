@@ -1,17 +1,14 @@
 import type { MapState, Ttl } from '../api/state.js'
 import type { Key } from '../api/values.js'
-import { checkKey } from '../codec/keys.js'
 import { UsageError } from '../errors.js'
 import type { Column, Item } from './column.js'
-import { DecodedMap, MapEntry } from './decoded-map.js'
+import { DecodedMap, type Entry } from './decoded-map.js'
 import type { Holder, KeyedStore } from './keyed-store.js'
 import { isMutable } from './value-state.js'
 
-/** A map up to this size may have entries that are not stored yet. */
-const SMALL = 32
 /** More decoded entries than this are written back and forgotten. */
 const MOST_DECODED = 4096
-const ENTRY_OVERHEAD = 96
+const ENTRY_OVERHEAD = 64
 
 /** `get`, `put` and `remove` cost O(1) at any size, and a loop costs only as far as it goes. */
 export class MapHandle implements MapState<Key, unknown>, Holder {
@@ -20,11 +17,9 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   private readonly column: Column
   private readonly ttl: Ttl | undefined
   private map: DecodedMap | undefined = undefined
-  /** The entries that this callback may have changed. */
-  private readonly used: (MapEntry | undefined)[] = []
+  /** The entries that this callback may have changed. Past the limit they are not noted, and the map is written back. */
+  private readonly used: Entry[] = []
   private usedCount = 0
-  /** Spares the `put` that follows a missed `get` a second search. */
-  private missing: Key | undefined = undefined
 
   constructor(store: KeyedStore, column: Column, ttl: Ttl | undefined) {
     this.stateName = column.info.name
@@ -43,23 +38,25 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
 
   get(key: Key): unknown {
     const map = this.current()
-    const entry = map.entries.get(key) ?? this.decode(map, key, this.find(map, key))
-    return entry === undefined ? undefined : this.read(entry)
+    const entry = map.entryFor(key)
+    return map.has(entry) ? this.read(map, entry) : undefined
   }
 
   contains(key: Key): boolean {
     const map = this.current()
-    const item = map.entries.get(key)?.item ?? (this.find(map, key) || undefined)
-    if (item !== undefined && this.ttl?.refreshOnRead) this.column.setExpiry(item, this.store.expiryFor(this.ttl))
-    return item !== undefined
+    const entry = map.entryFor(key)
+    if (this.ttl?.refreshOnRead && map.has(entry)) this.refresh(map, entry)
+    return map.has(entry)
   }
 
   put(key: Key, value: unknown): void {
+    const { ttl } = this
     const map = this.current()
-    const entry = map.entries.get(key) ?? this.add(map, key)
-    entry.value = value
+    const entry = map.entryFor(key)
+    if (!map.has(entry)) map.add(entry, ttl === undefined ? undefined : this.store.expiryFor(ttl))
+    else if (ttl !== undefined) this.refresh(map, entry)
+    map.setValue(entry, value)
     this.use(entry)
-    if (this.ttl !== undefined) this.column.setExpiry(entry.item, this.store.expiryFor(this.ttl))
   }
 
   putAll(entries: Iterable<readonly [Key, unknown]>): void {
@@ -68,25 +65,13 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
 
   remove(key: Key): void {
     const map = this.current()
-    const entry = map.entries.get(key)
-    const item = entry === undefined ? this.find(map, key) : entry.item
-    if (entry === undefined && item === 0) return
-    if (entry !== undefined) {
-      map.entries.delete(key)
-      map.weight -= entry.weight
-      entry.removed = true
-    }
-    if (item === 0) map.unstored--
-    else this.column.remove(item)
-    map.size--
+    const entry = map.entryFor(key)
+    if (map.has(entry)) map.remove(entry)
   }
 
   clear(): void {
-    const map = this.current()
-    for (const entry of map.entries.values()) entry.removed = true
-    map.entries.clear()
-    this.column.clear(map.slot)
-    map.size = map.unstored = map.weight = 0
+    this.current().clear()
+    this.usedCount = 0
   }
 
   entries(): Iterable<readonly [Key, unknown]> {
@@ -94,7 +79,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   }
 
   [Symbol.iterator](): Generator<readonly [Key, unknown]> {
-    return this.walk((map, key, item) => [key, this.valueAt(map, key, item)])
+    return this.walk((map, key, item) => [key, this.read(map, map.entryFor(key, item))])
   }
 
   keys(): Iterable<Key> {
@@ -102,88 +87,50 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   }
 
   values(): Iterable<unknown> {
-    return this.walk((map, key, item) => this.valueAt(map, key, item))
+    return this.walk((map, key, item) => this.read(map, map.entryFor(key, item)))
   }
 
   settle(): void {
-    const { store, used } = this
+    const { store, used, usedCount } = this
     const map = this.map!
-    this.map = this.missing = undefined
-    const cacheable = this.ttl === undefined && map.entries.size <= MOST_DECODED
-    for (let i = 0; i < this.usedCount; i++) {
-      const entry = used[i]!
-      used[i] = undefined
-      if (entry.removed) continue
-      entry.dirty = map.dirty = true
-      if (!cacheable) continue
-      map.weight -= entry.weight
-      entry.weigh(entry.value)
-      map.weight += entry.weight
-    }
+    this.map = undefined
     this.usedCount = 0
-    if (cacheable && map.entries.size > 0 && store.isWorthCaching(map)) {
-      return store.cache.keep(map, true, map.entries.size * ENTRY_OVERHEAD)
+    if (usedCount > 0) map.dirty = true
+    if (this.ttl === undefined && usedCount < MOST_DECODED && map.known <= MOST_DECODED) {
+      for (let i = 0; i < usedCount; i++) map.check(used[i])
+      map.compact()
+      map.weight = map.present * map.heaviest + map.known * ENTRY_OVERHEAD
+      if (map.present > 0 && store.isWorthCaching(map)) return store.cache.keep(map, true)
     }
     store.cache.drop(map)
     if (map.dirty) map.writeBack()
   }
 
   private current(): DecodedMap {
-    if (this.map !== undefined) return this.map
+    return this.map ?? this.hold()
+  }
+
+  private hold(): DecodedMap {
     const { column, store } = this
     const slot = store.hold(this)
     const cached = store.cache.get(column.cell(slot)) as DecodedMap | undefined
     return (this.map = cached ?? new DecodedMap(store.memory, column, slot))
   }
 
-  /** The stored item of a key that has no decoded entry. */
-  private find(map: DecodedMap, key: Key): Item {
-    if (map.entries.size === map.size || key === this.missing) return 0
-    const item = this.column.find(map.slot, key)
-    if (item === 0 && typeof key !== 'object') this.missing = key
-    return item
+  private read(map: DecodedMap, entry: Entry): unknown {
+    const value = map.value(entry)
+    if (isMutable(value)) this.use(entry)
+    if (this.ttl?.refreshOnRead) this.refresh(map, entry)
+    return value
   }
 
-  private decode(map: DecodedMap, key: Key, item: Item): MapEntry | undefined {
-    if (item === 0) return undefined
-    const entry = new MapEntry(key, this.store.memory.decode(this.column.valueCell(item)), item)
-    map.weight += entry.weight = this.store.memory.length(this.column.valueCell(item))
-    map.entries.set(key, entry)
-    return entry
+  private refresh(map: DecodedMap, entry: Entry): void {
+    this.column.setExpiry(map.item(entry), this.store.expiryFor(this.ttl!))
   }
 
-  private add(map: DecodedMap, key: Key): MapEntry {
-    checkKey(key)
-    let item = this.find(map, key)
-    if (item === 0) {
-      // An array key could be changed while it waited.
-      if (this.ttl === undefined && map.size < SMALL && !Array.isArray(key)) map.unstored++
-      else {
-        map.storeEntries()
-        item = this.column.insert(map.slot, this.ttl === undefined ? 0 : this.store.expiryFor(this.ttl), key)
-      }
-      map.size++
-      this.missing = undefined
-    }
-    const entry = new MapEntry(key, undefined, item)
-    map.entries.set(key, entry)
-    return entry
-  }
-
-  private read(entry: MapEntry): unknown {
-    if (isMutable(entry.value)) this.use(entry)
-    if (this.ttl?.refreshOnRead) this.column.setExpiry(entry.item, this.store.expiryFor(this.ttl))
-    return entry.value
-  }
-
-  private use(entry: MapEntry): void {
-    if (entry.turn === this.store.turn) return
-    entry.turn = this.store.turn
-    this.used[this.usedCount++] = entry
-  }
-
-  private valueAt(map: DecodedMap, key: Key, item: Item): unknown {
-    return this.read(map.entries.get(key) ?? this.decode(map, key, item)!)
+  private use(entry: Entry): void {
+    const { used, usedCount } = this
+    if (usedCount === 0 || (used[usedCount - 1] !== entry && usedCount < MOST_DECODED)) used[this.usedCount++] = entry
   }
 
   private walk<T>(give: (map: DecodedMap, key: Key, item: Item) => T): Generator<T> {

@@ -34,6 +34,10 @@ export class ValueCells {
     return this.memory.word(cell, 1) === 0
   }
 
+  isDecoded(cell: Address): boolean {
+    return this.memory.word(cell, 1) < 0
+  }
+
   /** A caller that changes the value must write it. */
   read(cell: Address): unknown {
     const length = this.memory.word(cell, 1)
@@ -55,11 +59,13 @@ export class ValueCells {
       if (length <= LARGE) return
       large = new LargeValue(this.memory, cell, slot, stateName)
       large.weight = length
+      // The caller's object may also be, or be part of, another cell's value.
+      large.value = this.memory.decode(cell)
     } else {
-      large.weigh(value)
+      large.weight = large.measure(value)
+      large.value = value
       large.dirty = true
     }
-    large.value = value
     this.cache.keep(large, true)
   }
 
