@@ -18,6 +18,8 @@ export class Attempt {
   readonly started: Promise<boolean>
   /** It reads, and so can take a checkpoint or a query. */
   isRunning = false
+  /** Its last checkpoint is complete and committed, so only closing can still fail. */
+  isDone = false
   private readonly settings: Settings
   private readonly start = deferred<boolean>()
   private readonly stopRequest = deferred()
@@ -46,6 +48,7 @@ export class Attempt {
     try {
       const status = await this.runToEnd(from)
       this.lastMetrics = execution.metrics()
+      this.isDone = true
       return status
     } catch (error) {
       execution.fail(error)

@@ -1,6 +1,6 @@
 import type { JobHandle, JobOptions } from '../api/jobs.js'
-import { UsageError } from '../errors.js'
-import type { JobGraph } from '../graph/nodes.js'
+import { UsageError, warn } from '../errors.js'
+import type { JobGraph, OperatorSpec } from '../graph/nodes.js'
 import { plan } from '../graph/plan.js'
 import { launch } from './running-job.js'
 import { settingsOf } from './settings.js'
@@ -16,5 +16,19 @@ export async function startInline(graph: JobGraph, options: JobOptions, name: st
     )
   }
   const plans = [plan(graph, 1)]
-  return launch({ name, plans: () => Promise.resolve(plans), defaultAttempts: () => 0 }, settings)
+  const spent = settings.attempts ? plans[0].nodes.find(({ spec }) => isReadOnce(spec)) : undefined
+  if (spent !== undefined) {
+    warn(
+      'NO_RESTART',
+      `The job will not restart after a failure: the data of '${spent.label}' can be read only once, and would then seem ` +
+        'to have ended. Give fromData() an array, or use fromSource().',
+    )
+  }
+  const source = { name, plans: () => Promise.resolve(plans), defaultAttempts: () => 0 }
+  return launch(source, spent === undefined ? settings : { ...settings, attempts: 0 })
+}
+
+/** An iterator, a Node stream or a web stream: leaving a loop over one closes it. */
+function isReadOnce(spec: OperatorSpec): boolean {
+  return spec.kind === 'fromData' && ['next', 'destroy', 'getReader'].some((method) => method in Object(spec.data))
 }

@@ -156,9 +156,7 @@ class RunningJob implements JobHandle {
         return await this.#attempt.run(from)
       } catch (error) {
         if (error === CANCELLED) return 'cancelled'
-        // A fault of the program would only come again.
-        if (this.#restarts >= attempts || this.#ending !== undefined || (error as JobError).cause instanceof UsageError)
-          throw error
+        if (this.#restarts >= attempts || !this.#mayRestartAfter(error as JobError)) throw error
         warn('RESTART', `${this.#name()} restarts (${this.#restarts + 1} of ${attempts}). ${messageOf(error)}`)
       }
       await settlesWithin(this.#interrupted.promise, this.#settings.restartDelay)
@@ -170,6 +168,11 @@ class RunningJob implements JobHandle {
       this.#replaced.resolve()
       this.#replaced = deferred()
     }
+  }
+
+  /** A fault of the program would only come again. */
+  #mayRestartAfter({ cause }: JobError): boolean {
+    return this.#ending === undefined && !this.#attempt.isDone && !(cause instanceof UsageError)
   }
 
   /** Waits through a start or a restart. */

@@ -86,11 +86,14 @@ export function checkKeyGroups(parallelism: number, keyGroups: number): void {
   )
 }
 
-/** Later options win field by field, inside `checkpointing` too. A field that is undefined is not given. */
+/** Later options win field by field, inside `checkpointing` and `restart` too. A field that is undefined is not given. */
 export function overridden(base: JobOptions, overrides: JobOptions): JobOptions {
-  const merged = { ...base, ...defined(overrides) }
-  const nested = typeof base.checkpointing === 'object' && typeof overrides.checkpointing === 'object'
-  return nested ? { ...merged, checkpointing: { ...base.checkpointing, ...defined(overrides.checkpointing!) } } : merged
+  const merged: Record<string, unknown> = { ...base, ...defined(overrides) }
+  for (const group of ['checkpointing', 'restart'] as const) {
+    const [before, after] = [base[group], overrides[group]]
+    if (before instanceof Object && after instanceof Object) merged[group] = { ...before, ...defined(after) }
+  }
+  return merged
 }
 
 function defined<T extends object>(options: T): Partial<T> {

@@ -2,6 +2,7 @@
 import type { Key } from '../api/values.js'
 import { decodeValue, encodeValue } from '../codec/document.js'
 import type { Routing } from '../graph/nodes.js'
+import { synchronous } from '../operators/failures.js'
 import { type Batch, batchOf, type Message, type Receiver } from '../operators/messages.js'
 import type { Operator } from '../operators/operator.js'
 import { KeyBuffer } from '../state/key-groups.js'
@@ -61,7 +62,7 @@ export class EdgeWriter implements Receiver {
     buffer.reset(batch.records.length)
     batch.records.forEach((record, i) => {
       try {
-        const key = select(record)
+        const key = synchronous(select(record), 'The key selector')
         buffer.add(key)
         keys.push(key)
         routed.push(i)

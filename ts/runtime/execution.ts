@@ -1,13 +1,15 @@
 import { randomBytes } from 'node:crypto'
 import type { JobMetrics } from '../api/jobs.js'
-import { type JobError, messageOf, TailraceError, warn } from '../errors.js'
+import { TailraceError, warn } from '../errors.js'
 import type { Plan, PlannedNode } from '../graph/plan.js'
 import { isLocated, locate } from '../operators/failures.js'
 import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/setup.js'
-import { type Deferred, deferred, settlesWithin } from '../waiting.js'
+import { type Deferred, deferred } from '../waiting.js'
 import { divergentCopies } from './checkpoints/broadcast-copies.js'
 import { claim } from './checkpoints/claims.js'
 import type { SavedJob } from './checkpoints/parts.js'
+import { closeAll, reportCloseFailure } from './closing.js'
+import { Lifeline } from './lifeline.js'
 import { operatorMetrics } from './metrics.js'
 import { Network } from './network.js'
 import type { SourceOptions } from './operator-factory.js'
@@ -21,8 +23,8 @@ import { SplitReader } from './sources/split-reader.js'
 import { StallWatch } from './stall-watch.js'
 import type { OperatorPart } from './task.js'
 
-/** How long an attempt that was cut short waits for its operators to close. */
-const CLOSING = 5000
+/** How long users' calls that are under way may take before their functions are closed. */
+const WIND_DOWN = 1000
 
 export interface ExecutionOptions extends SourceOptions {
   readonly jobId: string
@@ -42,8 +44,9 @@ export function newId(): string {
 export class Execution {
   readonly network: Network
   private readonly options: ExecutionOptions
-  private halted: { reason: unknown } | undefined
-  private readonly guarded = new Set<(reason: unknown) => void>()
+  private readonly life = new Lifeline()
+  /** Resolves when something cuts the attempt short, even while it closes. */
+  private readonly hurried = deferred()
   private rescaled = false
   private readonly scheduler: Scheduler
   private readonly pacer: Pacer
@@ -51,8 +54,6 @@ export class Execution {
   private readonly dealers = new Map<PlannedNode, SplitDealer>()
   private readonly warned = new Set<string>()
   private snapshots: { begun: Promise<OperatorPart[]>[]; all: Deferred<void> } | undefined
-  /** Work of users' that must end before their functions are closed. */
-  private readonly underWay = new Set<Promise<unknown>>()
 
   constructor(plans: readonly Plan[], options: ExecutionOptions) {
     this.options = options
@@ -78,15 +79,15 @@ export class Execution {
       untilDeadline: () => this.untilDeadline(),
       fail: (error: unknown) => this.fail(error),
     }
-    this.scheduler = new Scheduler(schedule, { keepsAlive: !options.testing })
+    this.scheduler = new Scheduler(schedule, this.life, { keepsAlive: !options.testing })
   }
 
   /** Restores and opens every task. Nothing is read before `read`. */
   async start(saved: SavedJob | undefined): Promise<void> {
     const states = await this.restore(saved, () => true)
-    for (const { task } of this.network.loops) await this.guard(task.recover())
-    for (const { task } of this.network.loops) await this.guard(task.open())
-    for (const [node, dealer] of this.dealers) await this.guard(dealer.start(states.get(node.index)))
+    for (const { task } of this.network.loops) await this.life.guard(task.recover())
+    for (const { task } of this.network.loops) await this.life.guard(task.open())
+    for (const [node, dealer] of this.dealers) await this.life.guard(dealer.start(states.get(node.index)))
     this.scheduler.start()
   }
 
@@ -97,18 +98,18 @@ export class Execution {
 
   async read(): Promise<void> {
     // Calls restored to another task than their split must be out first, or they would be overtaken.
-    if (this.rescaled) await this.until(() => this.network.loops.every(({ task }) => !task.isWaiting()))
+    if (this.rescaled) await this.scheduler.until(() => this.network.loops.every(({ task }) => !task.isWaiting()))
     this.pacer.holdAll = false
     this.scheduler.wake()
   }
 
   /** Resolves when nothing more can be done without new input or time. */
   settled(): Promise<void> {
-    return this.until(() => this.network.loops.every((loop) => loop.isSettled() && !loop.task.isWaiting()))
+    return this.scheduler.until(() => this.network.loops.every((loop) => loop.isSettled() && !loop.task.isWaiting()))
   }
 
   finished(): Promise<void> {
-    return this.until(() => this.hasFinished())
+    return this.scheduler.until(() => this.hasFinished())
   }
 
   hasFinished(): boolean {
@@ -121,12 +122,11 @@ export class Execution {
     for (const dealer of this.dealers.values()) dealer.stop()
     for (const { task } of loops) task.stop()
     const sources = this.network.operators().filter((operator) => operator instanceof SourceOperator)
-    await this.guard(
-      Promise.all(sources.map(async (source) => source instanceof FunctionSource && source.abandonIfStuck())),
-    )
+    const functions = sources.filter((source) => source instanceof FunctionSource)
+    await this.life.unlessCut(Promise.all(functions.map((source) => source.abandonIfStuck())))
     const waits = (): boolean =>
       this.network.operators().some((operator) => !(operator instanceof SourceOperator) && operator.isWaiting())
-    await this.until(
+    await this.scheduler.until(
       () => sources.every((source) => source.isDrained()) && loops.every((loop) => loop.isSettled()) && !waits(),
     )
   }
@@ -136,8 +136,8 @@ export class Execution {
     const snapshots = (this.snapshots = { begun: [] as Promise<OperatorPart[]>[], all: deferred() })
     for (const loop of this.network.loops) loop.inject(barrier)
     this.scheduler.wake()
-    await this.unlessHalted(snapshots.all.promise)
-    const parts = (await this.guard(Promise.all(snapshots.begun))).flat()
+    await this.life.unlessCut(snapshots.all.promise)
+    const parts = (await this.life.guard(Promise.all(snapshots.begun))).flat()
     for (const node of divergentCopies(parts)) {
       const message =
         'has tasks whose copies of the broadcast state differ. All are saved, but results may depend on the task. ' +
@@ -148,8 +148,8 @@ export class Execution {
   }
 
   async commit(id: number): Promise<void> {
-    if (this.halted !== undefined) throw this.halted.reason
-    await this.guard(Promise.all(this.network.loops.map(({ task }) => this.track(task.commit(id)))))
+    if (this.life.isCut()) throw this.reason()
+    await Promise.all(this.network.loops.map(({ task }) => this.life.guard(task.commit(id))))
   }
 
   hasTwoPhaseSinks(): boolean {
@@ -170,19 +170,17 @@ export class Execution {
 
   /** The first reason counts. */
   cutShort(reason: unknown): void {
-    if (this.halted !== undefined) return
-    this.halted = { reason }
-    for (const reject of this.guarded) reject(reason)
-    this.scheduler.halt(reason)
+    this.hurried.resolve()
+    this.halt(reason)
   }
 
   /** Why the attempt was cut short, if it was. */
   reason(): unknown {
-    return this.halted?.reason
+    return this.life.reason()
   }
 
   wasCancelled(): boolean {
-    return this.halted !== undefined && !isLocated(this.halted.reason)
+    return this.life.isCut() && !isLocated(this.reason())
   }
 
   fail(error: unknown): void {
@@ -191,23 +189,21 @@ export class Execution {
 
   /** Closes every operator. After a whole run an error in doing so is thrown; after a failure it is only reported. */
   async close(): Promise<void> {
-    const whole = this.halted === undefined
-    this.cutShort(new TailraceError('JOB_ENDED', 'The job has ended.'))
+    const whole = !this.life.isCut()
+    this.halt(new TailraceError('JOB_ENDED', 'The job has ended.'))
     for (const dealer of this.dealers.values()) dealer.stop()
     this.reportDrops()
-    if (this.underWay.size > 0) await settlesWithin(Promise.allSettled(this.underWay), CLOSING / 5)
+    await this.life.windDown(WIND_DOWN)
 
-    const failures: JobError[] = []
-    const closed = Promise.all(
-      this.network.loops
-        .flatMap(({ task }) => task.close())
-        .map((closing) => closing.catch((error: JobError) => void failures.push(error))),
-    )
-    if (whole) await closed
-    else if (!(await settlesWithin(closed, CLOSING)))
-      warn('CLOSE_HUNG', `A close() has not returned after ${CLOSING / 1000} s. The job goes on without it.`)
-    for (const failure of failures.slice(whole ? 1 : 0)) warn('CLOSE_FAILED', `While closing: ${messageOf(failure)}`)
+    const failures = await closeAll(this.network.operators(), this.hurried.promise)
+    failures.slice(whole ? 1 : 0).forEach(reportCloseFailure)
     if (whole && failures.length > 0) throw failures[0]
+  }
+
+  private halt(reason: unknown): void {
+    this.life.cut(reason)
+    for (const { task } of this.network.loops) task.halt()
+    this.scheduler.wake()
   }
 
   private async restore(
@@ -219,7 +215,9 @@ export class Execution {
     const states = new Map(Array.from(claims, ([index, operator]) => [index, saved.stateOf(operator)]))
     this.rescaled = [...claims].some(([index, { tasks }]) => tasks !== this.network.nodes[index].tasks)
     for (const { task } of this.network.loops) {
-      await this.guard(task.restore((operator) => (wanted(operator) ? states.get(operator.node.index) : undefined)))
+      await this.life.guard(
+        task.restore((operator) => (wanted(operator) ? states.get(operator.node.index) : undefined)),
+      )
     }
     return states
   }
@@ -228,7 +226,7 @@ export class Execution {
     const { loops } = this.network
     let worked = false
     this.pacer.update()
-    for (let i = 0; i < loops.length && this.halted === undefined; i++) worked = loops[i].step() || worked
+    for (let i = 0; i < loops.length && !this.life.isCut(); i++) worked = loops[i].step() || worked
     return worked
   }
 
@@ -238,34 +236,10 @@ export class Execution {
     return Math.min(...deadlines.filter((deadline) => !Number.isNaN(deadline))) - this.options.clock.now()
   }
 
-  private until(condition: () => boolean): Promise<void> {
-    return this.scheduler.until(condition)
-  }
-
   private snapshotBegun(parts: Promise<OperatorPart[]>): void {
     const { begun, all } = this.snapshots!
-    this.track(parts).catch((error: unknown) => this.fail(error))
+    this.life.guard(parts).catch((error: unknown) => this.life.isCut() || this.fail(error))
     if (begun.push(parts) === this.network.loops.length) all.resolve()
-  }
-
-  /** Rejects with the reason as soon as the attempt is cut short. */
-  unlessHalted<T>(work: Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      if (this.halted !== undefined) reject(this.halted.reason)
-      this.guarded.add(reject)
-      void work.then(resolve, reject).then(() => this.guarded.delete(reject))
-    })
-  }
-
-  private guard<T>(work: Promise<T>): Promise<T> {
-    return this.unlessHalted(this.track(work))
-  }
-
-  private track<T>(work: Promise<T>): Promise<T> {
-    const forget = (): void => void this.underWay.delete(work)
-    this.underWay.add(work)
-    work.then(forget, forget)
-    return work
   }
 
   private warnOnce(node: PlannedNode, code: string, message: string): void {

@@ -1,8 +1,10 @@
 import { type PlannedNode, upstreamOf } from '../graph/plan.js'
 import { makesWatermarks, timedInputs } from '../graph/timing.js'
 import { BootstrapOrdering } from '../operators/broadcast/bootstrap-ordering.js'
+import { MapAsyncOperator } from '../operators/map-async.js'
 import type { Network } from './network.js'
 import { SourceOperator } from './sources/source-operator.js'
+import type { TaskLoop } from './task-loop.js'
 
 /** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
 const MUCH_HELD = 64 << 20
@@ -57,43 +59,46 @@ export class Pacer {
   update(): void {
     const waits = this.waits.length === 0 ? this.waits : this.waiting()
     const slowest = new Map<PlannedNode, number>()
-    const assigned = new Map<PlannedNode, number>()
+    const assigners = new Map<PlannedNode, PlannedNode[]>()
     for (const { node, members } of this.meetings) {
       if (!this.holdsRecords(node)) continue
-      const watermarks = members.map(({ clocks }) => Math.min(...clocks.map((clock) => this.watermarkOf(clock))))
-      const least = Math.min(...watermarks)
-      members.forEach(({ source, clocks }, i) => {
+      const least = Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock))))
+      for (const { source, clocks } of members) {
         slowest.set(source, Math.min(least, slowest.get(source) ?? Infinity))
-        if (!clocks.includes(source)) assigned.set(source, Math.min(watermarks[i], assigned.get(source) ?? Infinity))
-      })
+        assigners.set(source, [...(assigners.get(source) ?? []), ...clocks.filter((clock) => clock !== source)])
+      }
     }
     for (const { node, operators } of this.sources) {
       const awaited = waits.some((wait) => wait.awaited.has(node))
       const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
-      const watermark = assigned.get(node)
-      // An idle assigner has no say, and its source must be read to wake it.
-      const free = awaited || watermark === Infinity
-      const pace = {
-        paused,
-        slowest: free ? Infinity : (slowest.get(node) ?? Infinity),
-        assigned: free ? undefined : watermark,
-      }
-      for (const operator of operators) operator.pace = pace
+      operators.forEach((operator, task) => {
+        const watermarks = (assigners.get(node) ?? []).map((assigner) => this.assignedBy(assigner, node, task))
+        const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
+        // An idle assigner has no say, and its source must be read to wake it.
+        operator.pace =
+          awaited || assigned === Infinity
+            ? { paused, slowest: Infinity, assigned: undefined }
+            : { paused, slowest: slowest.get(node) ?? Infinity, assigned }
+      })
     }
   }
 
   /** Whether something upstream has records that it is not sending. */
   isHeldUpstream(node: PlannedNode): boolean {
-    return [node, ...upstreamOf(node.inputs)].some((upstream) =>
-      this.network.loopsOf(upstream).some((loop) => {
-        const { head, ordering } = loop.task
-        return (
-          !loop.hasRoom() ||
-          (head instanceof SourceOperator && head.pausing) ||
-          (ordering instanceof BootstrapOrdering && ordering.waiting)
-        )
-      }),
+    const holds = ({ task: { head, ordering } }: TaskLoop): boolean =>
+      (head instanceof SourceOperator && head.pausing) || (ordering instanceof BootstrapOrdering && ordering.waiting)
+    return [node, ...upstreamOf(node.inputs)].some(
+      (upstream) =>
+        this.network.loopsOf(upstream).some((loop) => !loop.hasRoom() || holds(loop)) ||
+        this.network.operatorsOf(upstream).some((operator) => operator instanceof MapAsyncOperator && operator.stalled),
     )
+  }
+
+  /** An assigner in the source's own stage sees the records of one task alone. */
+  private assignedBy(assigner: PlannedNode, source: PlannedNode, task: number): number {
+    if (this.network.loopsOf(assigner)[0] !== this.network.loopsOf(source)[0]) return this.watermarkOf(assigner)
+    const { idle, watermark } = this.network.operatorsOf(assigner)[task]
+    return idle ? Infinity : watermark
   }
 
   /** A source function that has emitted no watermark may never do so, and is not waited for. */

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Tick } from '../operators/setup.js'
 import { type Deferred, deferred } from '../waiting.js'
+import type { Lifeline } from './lifeline.js'
 
 /** An await lets no timer or socket run, so the loop hands the thread back this often. */
 const SLICE = 2
@@ -21,14 +22,15 @@ export interface Schedule {
 /** Runs rounds on the calling thread while there is work, and sleeps when there is none. */
 export class Scheduler {
   private readonly schedule: Schedule
+  private readonly life: Lifeline
   private readonly keepsAlive: boolean
   private readonly conditions = new Set<{ holds: () => boolean; met: Deferred<void> }>()
   private wakeUp: (() => void) | undefined
   private woken = false
-  private halted: { reason: unknown } | undefined
 
-  constructor(schedule: Schedule, { keepsAlive }: { keepsAlive: boolean }) {
+  constructor(schedule: Schedule, life: Lifeline, { keepsAlive }: { keepsAlive: boolean }) {
     this.schedule = schedule
+    this.life = life
     this.keepsAlive = keepsAlive
   }
 
@@ -44,24 +46,16 @@ export class Scheduler {
   /** Resolves after a round in which nothing could be done and the condition held. */
   until(holds: () => boolean): Promise<void> {
     const met = deferred()
-    if (this.halted !== undefined) met.reject(this.halted.reason)
-    else this.conditions.add({ holds, met })
+    this.conditions.add({ holds, met })
     this.wake()
-    return met.promise
-  }
-
-  halt(reason: unknown): void {
-    this.halted ??= { reason }
-    for (const { met } of this.conditions) met.reject(reason)
-    this.conditions.clear()
-    this.wake()
+    return this.life.unlessCut(met.promise)
   }
 
   private async run(): Promise<void> {
     const { schedule } = this
     let lastTurn = performance.now()
     let lastTick = lastTurn
-    while (this.halted === undefined) {
+    while (!this.life.isCut()) {
       this.woken = false
       if (schedule.round() || this.meetConditions()) await undefined
       else if (!this.woken) await this.sleep()
@@ -70,7 +64,7 @@ export class Scheduler {
       await nextTurn()
       lastTurn = performance.now()
       const elapsed = lastTurn - lastTick
-      if (elapsed < TICK || this.halted !== undefined) continue
+      if (elapsed < TICK || this.life.isCut()) continue
       lastTick = lastTurn
       schedule.tick?.({ elapsed, attentive: Math.min(elapsed, MOST_ATTENTIVE) })
     }

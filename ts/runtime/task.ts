@@ -1,4 +1,5 @@
 import { encodeValue } from '../codec/document.js'
+import { TailraceError } from '../errors.js'
 import { isChained, type PlannedNode, type Reader, type Stage } from '../graph/plan.js'
 import type { Ordering } from '../operators/broadcast/ordering.js'
 import type { Message, Receiver } from '../operators/messages.js'
@@ -23,13 +24,14 @@ export interface OperatorPart extends Omit<Snapshot, 'item'> {
 /**
  * One stage's share of the work: its operators, wired to call each other. It knows nothing of channels, alignment or
  * storage, so any host can drive it. The order of calls is `restore`, `recover`, `open`, then `push`, `work`, `poll`,
- * `tick`, `snapshot` and `commit` as often as needed, and last `close`. Every error that leaves it is a JobError.
+ * `tick`, `snapshot` and `commit` as often as needed, and last `halt`, after which its operators are closed. Every error that leaves it is a JobError.
  */
 export class Task {
   readonly operators: readonly Operator[]
   readonly head: Operator
   readonly ordering: Ordering | undefined
   private readonly outlet: TaskOutlet
+  private halted = false
 
   constructor(stage: Stage, taskIndex: number, job: JobContext, sources: SourceOptions, outlet: TaskOutlet) {
     this.operators = stage.map((node) => createOperator({ node, taskIndex, job }, sources))
@@ -136,11 +138,9 @@ export class Task {
     return this.each((operator) => operator.commit(id))
   }
 
-  /** Closes every operator, even if some fail or hang, and returns the promise of each. */
-  close(): Promise<void>[] {
-    return this.operators.map((operator) =>
-      operator.close().catch((error: unknown) => Promise.reject(operator.failure(error))),
-    )
+  /** A call that is waiting for one operator must not go on to the next, which may be closed by then. */
+  halt(): void {
+    this.halted = true
   }
 
   private async each(call: (operator: Operator) => unknown): Promise<void> {
@@ -150,6 +150,7 @@ export class Task {
       } catch (error) {
         throw operator.failure(error)
       }
+      if (this.halted) throw new TailraceError('JOB_ENDED', 'The job has ended.')
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Sink, SinkWriter } from '../../api/connectors.js'
+import { show, UsageError } from '../../errors.js'
 import { Queue } from '../../queue.js'
 import { isThenable } from '../../operators/failures.js'
 import type { Batch } from '../../operators/messages.js'
@@ -30,7 +31,9 @@ export class SinkOperator extends Operator {
   /** Any task may commit, so the first redoes all, in each writer's order. */
   override async restore(saved: SavedState): Promise<void> {
     if (this.setup.taskIndex > 0) return
-    for (const committable of sections<unknown[]>(saved, 'committables').flat()) await this.sink.commit?.(committable)
+    for (const committable of sections<unknown[]>(saved, 'committables').flat()) {
+      if (!this.closed) await this.sink.commit?.(committable)
+    }
   }
 
   override async recover(): Promise<void> {
@@ -40,7 +43,12 @@ export class SinkOperator extends Operator {
   override async open(): Promise<void> {
     this.writer = await this.sink.open(runtimeContextOf(this))
     if (typeof this.writer?.write !== 'function')
-      throw new TypeError("The sink's open() must return an object with a write() method.")
+      throw new UsageError(
+        'BAD_WRITER',
+        `A sink's open() must return an object with a write() method, not ${show(this.writer)}.`,
+      )
+    // The attempt ended without waiting for this writer.
+    if (this.closed) await this.writer.close?.()
   }
 
   override isFull(): boolean {
@@ -74,9 +82,10 @@ export class SinkOperator extends Operator {
   }
 
   override async close(): Promise<void> {
+    const { writer } = this
     this.closed = true
     if (this.writing !== undefined) await settlesWithin(this.writing, LAST_WRITE)
-    await this.writer?.close?.()
+    await writer?.close?.()
   }
 
   protected process(_input: number, batch: Batch): void {

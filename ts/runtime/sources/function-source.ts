@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { SourceContext, SourceFunction } from '../../api/connectors.js'
 import { estimateBytes, MOST_HELD_BYTES } from '../../codec/estimate.js'
 import { show, TailraceError, UsageError } from '../../errors.js'
@@ -58,10 +59,8 @@ export class FunctionSource extends PushedSource {
   }
 
   override work(): boolean {
-    const { pace } = this
-    const stopping = this.aborter.signal.aborted
-    this.pausing =
-      !stopping && (pace.paused || this.lead.exceeds(MOST_LEAD, pace.assigned ?? this.watermark, pace.slowest))
+    const own = this.watermark === -Infinity ? undefined : this.watermark
+    this.pausing = !this.aborter.signal.aborted && this.lead.mustWait(this.pace, own, MOST_LEAD)
     if (this.pausing) return false
     if (this.phase === 'new') {
       this.phase = 'running'
@@ -103,8 +102,7 @@ export class FunctionSource extends PushedSource {
     this.makeRoom()
     for (const { wake } of this.sleepers) wake()
     this.sleepers.clear()
-    if (!wasRunning) return
-    this.fn!.cancel?.()
+    if (wasRunning) Promise.resolve(this.fn!.cancel?.()).catch((error: unknown) => this.job.fail(this.failure(error)))
   }
 
   /** A stop goes on without a function that does not return. */
@@ -160,19 +158,28 @@ export class FunctionSource extends PushedSource {
       emitWatermark: (time) => this.signalLater({ kind: 'watermark', time: checkWatermark(time) }),
       markIdle: () => this.signalLater({ kind: 'idle', idle: true }),
       markCaughtUp,
-      ready: () => (this.queued < ROOM || this.aborter.signal.aborted ? READY : (this.room ??= deferred()).promise),
+      ready: () => this.ready(),
       sleep: (duration) => {
         if (!(duration >= 0))
           throw new UsageError('BAD_ARGUMENT', `ctx.sleep() takes a number of milliseconds, not ${show(duration)}.`)
         markCaughtUp()
-        // Even a stopped job's sleep lets the event loop turn, or a loop around it would never let go of the thread.
-        if (this.aborter.signal.aborted) return new Promise((resolve) => setTimeout(resolve, 1))
+        if (this.aborter.signal.aborted) return this.breathe()
         return new Promise((wake) => {
           this.sleepers.add({ until: this.job.clock.now() + duration, wake })
           this.job.wake()
         })
       },
     }
+  }
+
+  private ready(): Promise<void> {
+    if (this.queued < ROOM && this.phase !== 'over') return READY
+    return this.aborter.signal.aborted || this.phase === 'over' ? this.breathe() : (this.room ??= deferred()).promise
+  }
+
+  /** A wait after the stop. A function that loops on regardless must hold neither the thread nor the process. */
+  private breathe(): Promise<void> {
+    return sleep(1, undefined, { ref: this.phase !== 'over' })
   }
 
   private collect(record: unknown, time: number): void {

@@ -1,4 +1,5 @@
 import { Queue } from '../../queue.js'
+import type { Pace } from './source-operator.js'
 
 /**
  * How far a split has run ahead of the slowest one, in records. Records are what take memory while they wait for the
@@ -14,11 +15,16 @@ export class Lead {
     this.records += records
   }
 
-  /** `slowest` is Infinity when there is nobody to wait for. */
-  exceeds(most: number, watermark: number, slowest: number): boolean {
+  /**
+   * `own` is the split's watermark, if it makes one. The lowest watermark that its records drive counts, and only while
+   * that is ahead: a split that anything waits for must be read.
+   */
+  mustWait({ paused, slowest, assigned }: Pace, own: number | undefined, most: number): boolean {
+    if (paused) return true
     const { rises } = this
+    const watermark = Math.min(own ?? assigned ?? -Infinity, assigned ?? Infinity)
     if (watermark > this.watermark) rises.push({ watermark: (this.watermark = watermark), records: this.records })
     while (rises.length > 0 && rises.peek()!.watermark <= slowest) rises.shift()
-    return rises.length > 0 && this.records - rises.peek()!.records >= most
+    return watermark > slowest && rises.length > 0 && this.records - rises.peek()!.records >= most
   }
 }

@@ -9,7 +9,7 @@ export interface Pace {
   readonly paused: boolean
   /** The watermark of the slowest split that this source meets; Infinity if it need not wait for any. */
   readonly slowest: number
-  /** The watermark that assigners downstream have made of its records, if it has none of its own. */
+  /** The watermark that assigners downstream have made of this task's records, if there are any. */
   readonly assigned: number | undefined
 }
 

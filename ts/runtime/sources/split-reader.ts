@@ -87,8 +87,8 @@ export class SplitReader extends SourceOperator {
     let pausing = false
     for (let i = 0; i < candidates; i++) {
       const split = reading[(this.turn + i) % candidates]
-      const watermark = split.clock?.watermark ?? pace.assigned ?? -Infinity
-      split.paused = !stopping && (pace.paused || split.lead.exceeds(mostLead, watermark, pace.slowest))
+      const own = split.clock === undefined ? undefined : split.lane.watermark
+      split.paused = !stopping && split.lead.mustWait(pace, own, mostLead)
       if (split.paused) pausing = this.pausing = true
       else if (this.read(split, stopping)) {
         this.turn = (this.turn + i + 1) % candidates
@@ -102,7 +102,8 @@ export class SplitReader extends SourceOperator {
   override tick(tick: Tick): void {
     if (this.aborter.signal.aborted) return
     for (const split of this.reading) {
-      const waiting = this.hasRoom && !split.paused && (split.quiet || split.isPending()) && !this.source.sequential
+      const held = !this.hasRoom || split.paused || split.guard !== undefined
+      const waiting = !held && (split.quiet || split.isPending()) && !this.source.sequential
       if (waiting && !split.quiet && (split.waited += tick.attentive) >= SILENCE) this.quieten(split)
       split.clock?.tick(tick, waiting)
     }
@@ -112,9 +113,7 @@ export class SplitReader extends SourceOperator {
   override isWaiting(): boolean {
     const now = performance.now()
     const patience = this.source.sequential ? Infinity : SILENCE
-    return this.reading.some((split) =>
-      split.isPending() ? !split.quiet && now - split.pendingSince < patience : false,
-    )
+    return this.reading.some((split) => split.isPending() && !split.quiet && now - split.pendingSince < patience)
   }
 
   override stop(): void {
@@ -139,11 +138,10 @@ export class SplitReader extends SourceOperator {
   }
 
   override async commit(id: number): Promise<void> {
+    const told = this.saved?.id === id && this.source.checkpointed !== undefined ? this.saved.positions : []
+    for (const [name, position] of told) if (position !== undefined) await this.source.checkpointed!(name, position)
     for (const split of this.reading) if (split.guard?.checkpoint === id) split.guard = undefined
     this.job.wake()
-    if (this.saved?.id !== id || this.source.checkpointed === undefined) return
-    for (const [name, position] of this.saved.positions)
-      if (position !== undefined) await this.source.checkpointed(name, position)
   }
 
   override async close(): Promise<void> {

@@ -47,7 +47,10 @@ export class Split {
     return !Number.isNaN(this.pendingSince)
   }
 
-  /** Asks for the next batch. If that takes time, `settled` is called when it is in `fetched`, or with the error. */
+  /**
+   * Asks for the next batch. If that takes time, `settled` is called with the error, or in the very step that puts the
+   * batch in `fetched`: the task may have its turn in the next.
+   */
   fetch(source: Source<unknown>, signal: AbortSignal, settled: (failure?: { error: unknown }) => void): void {
     this.iterator ??= iteratorOf(source.read(this.name, this.position, signal))
     const next = this.iterator.next()
@@ -55,11 +58,11 @@ export class Split {
     this.pendingSince = performance.now()
     this.waited = 0
     Promise.resolve(next)
-      .then((result) => this.take(result))
-      .then(
-        () => settled(),
-        (error: unknown) => settled({ error }),
-      )
+      .then((result) => {
+        this.take(result)
+        settled()
+      })
+      .catch((error: unknown) => settled({ error }))
   }
 
   /** Lets the source clean up. A generator that is stuck in an await does so only when that ends. */
@@ -70,23 +73,25 @@ export class Split {
   }
 
   private take(result: IteratorResult<Fetched>): void {
+    this.fetched = result.done ? 'end' : checkBatch(result.value)
     this.pendingSince = NaN
-    if (result.done) return void (this.fetched = 'end')
-    const batch = result.value
-    if (!Array.isArray(batch?.records)) {
-      throw new UsageError(
-        'BAD_BATCH',
-        `A source's read() must yield batches such as { records: [...], position }, not ${show(batch)}.`,
-      )
-    }
-    if (batch.timestamps !== undefined && batch.timestamps.length !== batch.records.length) {
-      throw new UsageError(
-        'BAD_BATCH',
-        `A batch has ${batch.records.length} records and ${batch.timestamps.length} timestamps. Give one for each.`,
-      )
-    }
-    this.fetched = batch
   }
+}
+
+function checkBatch(batch: Fetched): Fetched {
+  if (!Array.isArray(batch?.records)) {
+    throw new UsageError(
+      'BAD_BATCH',
+      `A source's read() must yield batches such as { records: [...], position }, not ${show(batch)}.`,
+    )
+  }
+  if (batch.timestamps !== undefined && batch.timestamps.length !== batch.records.length) {
+    throw new UsageError(
+      'BAD_BATCH',
+      `A batch has ${batch.records.length} records and ${batch.timestamps.length} timestamps. Give one for each.`,
+    )
+  }
+  return batch
 }
 
 function iteratorOf(batches: Iterable<Fetched> | AsyncIterable<Fetched>): Iterator<Fetched> | AsyncIterator<Fetched> {
