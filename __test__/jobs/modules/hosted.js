@@ -1,0 +1,5 @@
+import { defineJob } from 'tailrace'
+
+export const builds = []
+
+export default defineJob((env, [index]) => builds[index](env))
