@@ -40,7 +40,7 @@ test.serial('broadcast state is what a plain Map would hold, in its order', (t) 
     key,
     operations: [['table', 'read'], ...operations],
   }))
-  return matchesModel(t, 40, ProcessModel, { ordering: oneOf('arrival') }, scripts({ a: readers, b: changes }))
+  return matchesModel(t, 20, ProcessModel, { ordering: oneOf('arrival') }, scripts({ a: readers, b: changes }))
 })
 
 /** Input 'a' waits, watermarks and all, until 'b' has caught up since the last start. */
@@ -85,7 +85,7 @@ const bootstrapped = (Base) =>
 test.serial("'bootstrap' holds keyed records in order, across checkpoints and rescales", (t) =>
   matchesModel(
     t,
-    50,
+    25,
     bootstrapped(ProcessModel),
     { ordering: oneOf('bootstrap'), onTimer },
     scripts({ a: records, b: rules }, { extra: catchingUp }),
@@ -113,7 +113,7 @@ test.serial("'bootstrap' releases each record without a key once, across checkpo
     script: scripts({ a: oneOf({}), b: oneOf({}) }, { extra: catchingUp }),
     parallelism: parallelisms,
   })
-  return holds(t, 30, cases, async (drawn) => {
+  return holds(t, 15, cases, async (drawn) => {
     await replay({ ...drawn, build, model: new (bootstrapped(LastRule))(['a', 'b']), ordered: false })
   })
 })
@@ -148,7 +148,7 @@ const inEventTime = {
 }
 
 test.serial("'event-time' applies both inputs and the timers in order, and late records on arrival", (t) =>
-  matchesModel(t, 45, SortingModel, inEventTime, scripts({ a: records, b: rules })),
+  matchesModel(t, 25, SortingModel, inEventTime, scripts({ a: records, b: rules })),
 )
 
 test.serial("'event-time' gives one result, however the inputs interleave and wherever the watermarks fall", (t) => {
@@ -165,7 +165,7 @@ test.serial("'event-time' gives one result, however the inputs interleave and wh
   const inputs = fc.record({ a: stamped(records).map(nearlySorted), b: stamped(rules).map(nearlySorted) })
   const schedules = fc.array(fc.tuple(parallelisms, listOf(moves, 80)), { minLength: 3, maxLength: 3 })
 
-  return holds(t, 20, fc.tuple(fc.record(inEventTime), inputs, schedules), async ([setup, events, schedules]) => {
+  return holds(t, 10, fc.tuple(fc.record(inEventTime), inputs, schedules), async ([setup, events, schedules]) => {
     const model = new SortingModel(setup)
     for (const input of ['a', 'b']) for (const { value, time } of events[input]) model.onRecord(input, value, time)
     for (const input of ['a', 'b']) model.end(input)

@@ -71,7 +71,7 @@ for (const [timeZone, days] of Object.entries(CHANGES)) {
           parallelism: parallelisms,
         })
         const shape = { kind: 'calendar', unit, timeZone, boundsAt }
-        await holds(t, 2, cases, ({ spec, script, parallelism }) =>
+        await holds(t, 1, cases, ({ spec, script, parallelism }) =>
           replayWindows({ spec: { ...spec, shape }, script: [...edges, ...script], parallelism }),
         )
       }

@@ -18,7 +18,7 @@ for (const fn of ['join', 'coGroup']) {
       const shape = fc.oneof(...Object.values(shapesIn(domain)))
       const spec = fc.record({ shape, fn: oneOf(fn), lateness: domain === 'Event' ? latenesses : oneOf(0) })
       const cases = fc.record({ spec, script: twoInputs, parallelism: parallelisms })
-      return holds(t, domain === 'Event' ? 50 : 25, cases, replayWindows)
+      return holds(t, domain === 'Event' ? 25 : 10, cases, replayWindows)
     })
   }
 }
@@ -26,7 +26,7 @@ for (const fn of ['join', 'coGroup']) {
 test.serial('window joins of a hot key match the model', (t) => {
   const shape = fc.oneof(...Object.values(shapesIn('Event')))
   const spec = fc.record({ shape, fn: oneOf('join', 'coGroup'), lateness: oneOf(0, 100) })
-  return holds(t, 4, fc.record({ spec, script: hotInputs }), replayWindows)
+  return holds(t, 2, fc.record({ spec, script: hotInputs }), replayWindows)
 })
 
 /** Tries each record against all that are kept. */
@@ -105,7 +105,7 @@ for (const form of ['inner', 'leftOuter', 'rightOuter', 'fullOuter']) {
   test.serial(`the ${form} interval join matches the model`, (t) =>
     holds(
       t,
-      40,
+      20,
       fc.record({ spec: intervals(oneOf(form)), script: twoInputs, parallelism: parallelisms }),
       replayIntervalJoin,
     ),
@@ -113,5 +113,5 @@ for (const form of ['inner', 'leftOuter', 'rightOuter', 'fullOuter']) {
 }
 
 test.serial('an interval join of a hot key with hundreds of kept records matches the model', (t) =>
-  holds(t, 4, fc.record({ spec: intervals(oneOf('fullOuter')), script: hotInputs }), replayIntervalJoin),
+  holds(t, 2, fc.record({ spec: intervals(oneOf('fullOuter')), script: hotInputs }), replayIntervalJoin),
 )

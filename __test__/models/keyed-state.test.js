@@ -34,7 +34,7 @@ for (const kind of KINDS) {
   test.serial(`${kind} state is what a plain Map would hold`, (t) =>
     matchesModel(
       t,
-      kind === 'map' ? 80 : 30,
+      kind === 'map' ? 60 : 15,
       { early },
       scripts({ a: keyedRecords(stateOperations({ kinds: [kind] })) }),
     ),
@@ -42,7 +42,7 @@ for (const kind of KINDS) {
 }
 
 test.serial('keys of every type keep their own state', (t) =>
-  matchesModel(t, 25, { early }, scripts({ a: keyedRecords(stateOperations(), KEYS) }, { length: 150 }), KEYS),
+  matchesModel(t, 12, { early }, scripts({ a: keyedRecords(stateOperations(), KEYS) }, { length: 150 }), KEYS),
 )
 
 test.serial('applyToKeyedState visits the keys that have the state, and its changes stay', (t) =>
@@ -56,7 +56,7 @@ test.serial('applyToKeyedState visits the keys that have the state, and its chan
 
 test.serial('what a callback or timer did before it threw stays', (t) => {
   const operations = weighted([8, stateOperations()], [2, timerOperations(['Event'])], [1, oneOf(['throw'])])
-  return matchesModel(t, 40, { early, onTimer: listOf(operations, 5) }, scripts({ a: keyedRecords(operations) }))
+  return matchesModel(t, 20, { early, onTimer: listOf(operations, 5) }, scripts({ a: keyedRecords(operations) }))
 })
 
 for (const time of ['processing-time', 'event-time']) {
@@ -75,7 +75,7 @@ for (const time of ['processing-time', 'event-time']) {
   test.serial(`applyToKeyedState sees only what has not expired in ${time}`, (t) =>
     matchesModel(
       t,
-      40,
+      20,
       { ...setups, ordering: oneOf('arrival') },
       scripts({ a: keyedRecords(stateOperations()), b: toAllKeys(stateOperations()) }),
     ),

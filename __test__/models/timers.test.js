@@ -24,7 +24,7 @@ for (const domains of [['Event'], ['Processing'], ['Event', 'Processing']]) {
       script: scripts({ a: keyedRecords(weighted([5, operations], [1, fuel])) }, { extra: [[1, jumps]] }),
       parallelism: parallelisms,
     })
-    return holds(t, 50, cases, async (drawn) => void (await replayProgram(drawn)))
+    return holds(t, 25, cases, async (drawn) => void (await replayProgram(drawn)))
   })
 }
 

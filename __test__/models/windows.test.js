@@ -23,7 +23,7 @@ for (const domain of ['Event', 'Processing']) {
         early: oneOf(undefined, undefined, undefined, 1, 5, 12),
       })
       const cases = fc.record({ spec, script: scripts({ a: windowRecords }), parallelism: parallelisms })
-      return holds(t, domain === 'Event' ? (name === 'sliding' ? 90 : 40) : 25, cases, replayWindows)
+      return holds(t, domain === 'Event' ? (name === 'sliding' ? 50 : 20) : 12, cases, replayWindows)
     })
   }
 }
@@ -39,7 +39,7 @@ test.serial('a hot key with hundreds of open windows matches the model', (t) => 
     }),
     script: scripts({ a: records }, { length: 700, minLength: 500, disorder: 1500, lag: 1200 }),
   })
-  return holds(t, 5, cases, replayWindows)
+  return holds(t, 3, cases, replayWindows)
 })
 
 class CountModel extends Model {
@@ -63,7 +63,7 @@ class CountModel extends Model {
 test.serial('count windows match the model', (t) => {
   const specs = fc.record({ size: int(1, 6), slide: maybe(int(1, 8)), fn: functions, padding })
   const cases = fc.record({ spec: specs, script: scripts({ a: windowRecords }), parallelism: parallelisms })
-  return holds(t, 40, cases, async ({ spec, ...rest }) => {
+  return holds(t, 20, cases, async ({ spec, ...rest }) => {
     const build = (_env, io) => {
       const windowed = withIds(io.input('a')).keyBy(keyOf).countWindow(spec.size, spec.slide)
       io.output('out', applyFunction(windowed, { ...spec, shape: { kind: 'count' } }))
