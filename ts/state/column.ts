@@ -65,6 +65,10 @@ export class Column {
     return next
   }
 
+  isRemoved(item: Item): boolean {
+    return this.memory.word(item, SLOT) === REMOVED
+  }
+
   previous(slot: number, item: Item): Item {
     return item === this.first(slot) ? 0 : this.memory.word(item, PREVIOUS)
   }

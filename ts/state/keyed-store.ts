@@ -184,7 +184,12 @@ export class KeyedStore {
   /** A late record counts from the watermark, so that what it writes is never born expired. */
   private eventTimeOfWrite(): number {
     if (this.timestamp > this.latestTimestamp) this.latestTimestamp = this.timestamp
-    const time = Math.max(Number.isNaN(this.timestamp) ? this.latestTimestamp : this.timestamp, this.eventExpiry.now)
+    const { now } = this.eventExpiry
+    const time = Number.isNaN(this.timestamp)
+      ? now > -Infinity
+        ? now
+        : this.latestTimestamp
+      : Math.max(this.timestamp, now)
     if (time > -Infinity) return time
     throw new UsageError(
       'NO_TIMESTAMP',

@@ -138,7 +138,9 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   }
 
   private *steps<T>(map: DecodedMap, turn: number, give: (map: DecodedMap, key: Key, item: Item) => T): Generator<T> {
-    for (let item = 0; ;) {
+    const { column } = this
+    const visited: Item[] = []
+    for (;;) {
       if (turn !== this.store.turn) {
         throw new UsageError(
           'STALE_ITERATOR',
@@ -146,9 +148,12 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
         )
       }
       map.storeEntries()
-      item = item === 0 ? this.column.first(map.slot) : this.column.next(item)
+      // A removed item does not lead to those added since, so the loop goes on from the last one that is still there.
+      while (visited.length > 0 && column.isRemoved(visited.at(-1)!)) visited.pop()
+      const item = visited.length === 0 ? column.first(map.slot) : column.next(visited.at(-1)!)
       if (item === 0) return
-      yield give(map, this.column.name(item), item)
+      visited.push(item)
+      yield give(map, column.name(item), item)
     }
   }
 }
