@@ -112,6 +112,20 @@ for (const [name, stamp] of Object.entries(placements)) {
     )
   })
 
+  test(`${name}: an input that always has records does not go idle, however short the timeout`, async (t) => {
+    const busy = {
+      *read() {
+        for (let n = 0; ; n++) yield { records: [0], position: n, caughtUp: true }
+      },
+    }
+    const job = await inline(t, (env) =>
+      sizes(stamp(env, busy, ascending({ idleness: 1 })).union(env.fromSource(logSource({ a: [1000] }), ascending()))),
+    )
+    await sleep(100)
+    t.is((await metricsOf(job, 'sizes')).watermark, -1)
+    await job.cancel()
+  })
+
   test(`${name}: withAdvanceWhenQuiet closes the last window`, async (t) => {
     const seen = []
     await inline(t, (env) =>

@@ -35,19 +35,14 @@ for (const seed of [1, 2]) {
       spawn(process.execPath, [SCRIPT, checkpoints, String(parallelism), output, pace], {
         stdio: ['ignore', 'pipe', 'inherit'],
       })
-    const lives = fc.sample(fc.noBias(fc.tuple(fc.integer({ min: 1, max: 4 }), fc.integer({ min: 0, max: 40 }))), {
+    const lives = fc.sample(fc.noBias(fc.tuple(fc.integer({ min: 1, max: 4 }), fc.integer({ min: 0, max: 80 }))), {
       seed,
       numRuns: 7,
     })
 
     for (const [parallelism, delay] of lives) {
       const child = start(parallelism, 'slow')
-      let reports = 0
-      // On a fast disk the reports, rather than the delay, set the moment.
-      child.stdout.on('data', (text) => {
-        if (reports === 0) setTimeout(() => child.kill('SIGKILL'), delay)
-        if ((reports += String(text).split('\n').length - 1) > 4 * SPLITS) child.kill('SIGKILL')
-      })
+      child.stdout.once('data', () => setTimeout(() => child.kill('SIGKILL'), delay))
       const [, signal] = await once(child, 'exit')
       t.is(signal, 'SIGKILL')
     }

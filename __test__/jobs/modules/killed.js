@@ -1,5 +1,5 @@
-// Keyed state, timers, windows and calls in flight, all into files. It reads only a few batches for each checkpoint, so
-// that it is still at work when it is killed, however fast the machine.
+// Keyed state, timers, windows and calls in flight, all into files. When slow, it reads a few batches for each checkpoint
+// and a tenth of its input at most, so that it has not finished when it is killed, however fast the machine.
 import { setTimeout as sleep } from 'node:timers/promises'
 import {
   defineJob,
@@ -27,7 +27,7 @@ export default defineJob((env, [output, pace]) => {
     async *read(split, from = 0, signal) {
       for (let position = from; position < LENGTH;) {
         do await sleep(1, undefined, { signal })
-        while (pace === 'slow' && position >= (durable.get(split) ?? from) + 3 * BATCH)
+        while (pace === 'slow' && position >= Math.min((durable.get(split) ?? from) + 3 * BATCH, from + LENGTH / 10))
         const times = Array.from({ length: BATCH }, () => position++)
         yield { records: times.map((time) => ({ key: `${split}/${time % KEYS}`, time })), position }
       }

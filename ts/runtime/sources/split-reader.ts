@@ -105,7 +105,9 @@ export class SplitReader extends SourceOperator {
       const held = !this.hasRoom || split.paused || split.guard !== undefined
       const waiting = !held && (split.quiet || split.isPending()) && !this.source.sequential
       if (waiting && !split.quiet && (split.waited += tick.attentive) >= SILENCE) this.quieten(split)
-      split.clock?.tick(tick, waiting)
+      // In the test job all of a tick's time passes after what came before it.
+      split.clock?.tick(tick, waiting && (!split.disturbed || this.job.testing))
+      split.disturbed = held
     }
   }
 
@@ -230,7 +232,7 @@ export class SplitReader extends SourceOperator {
     split.lead.read(records.length)
     split.position = copyValue(position)
     split.restsUntil = nothingNew && caughtUp ? performance.now() + REST : 0
-    if (records.length > 0) split.quiet = false
+    if (records.length > 0) [split.quiet, split.disturbed] = [false, true]
     if (caughtUp && !nothingNew) this.quieten(split)
     if (caughtUp && !split.caughtUp) {
       split.caughtUp = true
