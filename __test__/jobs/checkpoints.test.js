@@ -198,6 +198,19 @@ test("'at-most-once' releases a batch only when its position is durable, wheneve
   t.deepEqual(early, [])
 })
 
+test("'at-most-once' does not go back on a batch that it has released", async (t) => {
+  const told = []
+  const source = endedSource(
+    { a: range(1000) },
+    { batch: 1, checkpointed: (_split, position) => void told.push(position) },
+  )
+  const build = (env) => env.fromSource(source).addSink(() => {})
+  const job = await inline(t, build, { checkpointing: { ...onDemand(t), guarantee: 'at-most-once' } })
+  // The second of each pair begins as soon as the first has released its batch.
+  while (told.at(-1) === undefined || told.at(-1) < 10) await Promise.all([job.checkpoint(), job.checkpoint()])
+  t.deepEqual(told, sorted(told))
+})
+
 test("'at-most-once' loses the batch that failed, and repeats nothing", async (t) => {
   const seen = []
   await run(

@@ -129,11 +129,9 @@ export class SplitReader extends SourceOperator {
   }
 
   override snapshot({ id, track }: Barrier): Snapshot {
-    const splits = this.splits.map(({ name, position, ended, clock, guard }): SavedSplit => {
-      if (guard === undefined || this.aborter.signal.aborted)
-        return { name, position, ended, clock: ended ? undefined : clock?.save() }
-      guard.checkpoint ??= id
-      return { name, position: guard.position, ended, clock: clock?.save() }
+    const splits = this.splits.map((split): SavedSplit => {
+      const { name, ended, clock } = split
+      return { name, position: this.positionToSave(split, id), ended, clock: clock?.save() }
     })
     if (track) this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
     return { item: { splits }, essential: true }
@@ -198,9 +196,21 @@ export class SplitReader extends SourceOperator {
   }
 
   private guardFetched(split: Split): void {
-    const { fetched } = split
-    if (this.options.atMostOnce && typeof fetched === 'object' && fetched.records.length > 0)
-      this.guard(split, fetched.position)
+    if (this.needsGuard(split.fetched)) this.guard(split, split.fetched.position)
+  }
+
+  private needsGuard(fetched: Split['fetched']): fetched is Fetched {
+    const { atMostOnce, requestCheckpoint } = this.options
+    return atMostOnce && requestCheckpoint !== undefined && typeof fetched === 'object' && fetched.records.length > 0
+  }
+
+  private positionToSave({ position, guard, fetched }: Split, checkpoint: number): unknown {
+    // A batch that one checkpoint has released may not be out when the next comes, which must not go back on it.
+    if (guard === undefined) return this.needsGuard(fetched) ? fetched.position : position
+    // After a stop, a batch that is still guarded never goes out.
+    if (this.aborter.signal.aborted) return position
+    guard.checkpoint ??= checkpoint
+    return guard.position
   }
 
   private guard(split: Split, position: unknown): void {

@@ -27,8 +27,8 @@ export class Split {
   /** Its last batch said that there is nothing more for now, or it has been silent for a while since. */
   quiet = false
   paused = false
-  /** Since the last tick it has given records, or has been held back. */
-  disturbed = false
+  /** Since the last tick it has begun, has given records, or has been held back. */
+  disturbed = true
   /** A batch, or the end, that has come and not yet gone out. */
   fetched: Fetched | 'end' | undefined
   /** The position that must be in a complete checkpoint before it goes on, and the checkpoint that has it. */
