@@ -116,16 +116,16 @@ export abstract class KeyedOperator extends Operator {
     store.processingExpiry.advance(this.job.clock.now())
     const keys = this.selectKeys(input, batch)
     const slots = store.resolve()
+    store.offerKeys(keys)
     for (let i = 0, resolved = 0; i < records.length; i++) {
-      const key = keys[i]
-      if (key === undefined) continue
+      if (keys[i] === undefined) continue
       const time = times === undefined ? NaN : times[i]
       if (inTimeOrder) this.reach(time)
-      store.select(slots[resolved++], key, (this.time = time))
+      store.select(slots[resolved++], (this.time = time), i)
       try {
         this.onRecord(input, records[i])
       } catch (error) {
-        this.caught(error, records[i], key)
+        this.caught(error, records[i], keys[i])
       }
       this.settle(records[i])
     }
@@ -164,7 +164,7 @@ export abstract class KeyedOperator extends Operator {
       const { slot, time } = timers
       // A timer sees the state as it was at its own time, however far the watermark has jumped.
       if (inEventTime) store.eventExpiry.advance(time)
-      store.select(slot, undefined, (this.time = inEventTime ? time : NaN))
+      store.select(slot, (this.time = inEventTime ? time : NaN))
       try {
         this.onTimer(domain, time)
       } catch (error) {
@@ -215,7 +215,8 @@ export abstract class KeyedOperator extends Operator {
   private selectKeys(input: number, { records, times, keys: routed }: Batch): readonly (Key | undefined)[] {
     const buffer = this.store.keys
     const { key: select } = this.node.inputs[input][0].routing as { key: KeySelector }
-    const keys: (Key | undefined)[] = []
+    // Only its length matters, and copying is the quickest way to an array that V8 need not grow.
+    const keys = records.slice() as (Key | undefined)[]
     buffer.reset(records.length)
     for (let i = 0; i < records.length; i++) {
       let key: Key | undefined
@@ -228,7 +229,7 @@ export abstract class KeyedOperator extends Operator {
         this.time = times === undefined ? NaN : times[i]
         this.caught(error, records[i])
       }
-      keys.push(key)
+      keys[i] = key
     }
     return keys
   }

@@ -17,7 +17,7 @@ export interface BarrierMessage {
 export type Wire = Message | EncodedBatch | BarrierMessage
 
 /** A sender that has this many messages unread has no credit. It can still send: emitting never blocks. */
-const CREDITS = 8
+export const CREDITS = 8
 
 /** From one task along one edge to one task. It keeps order. */
 export class Channel {

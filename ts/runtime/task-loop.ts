@@ -1,6 +1,6 @@
 import type { Barrier, Tick } from '../operators/setup.js'
 import { decodeBatch } from './exchange.js'
-import type { Channel, InputGate } from './input-gate.js'
+import { type Channel, CREDITS, type InputGate } from './input-gate.js'
 import { SourceOperator } from './sources/source-operator.js'
 import type { OperatorPart, Task } from './task.js'
 
@@ -41,13 +41,17 @@ export class TaskLoop {
     return !this.snapshotting && this.injected === undefined && !task.isBusy() && this.gate.peek() === undefined
   }
 
-  /** Returns whether it did anything. */
+  /** Returns whether it did anything. It takes up to a channel's worth of input, which is still in the processor's cache. */
   step(): boolean {
     if (this.snapshotting) return false
-    const polled = this.task.poll()
-    const fed = !this.task.isBusy() && this.feed()
-    const worked = this.hasRoom() && this.task.work()
-    return polled || fed || worked
+    let moved = this.task.poll()
+    for (let turns = 0; turns < CREDITS; turns++) {
+      const fed = !this.task.isBusy() && this.feed()
+      const worked = this.hasRoom() && this.task.work()
+      moved ||= fed || worked
+      if (!fed || this.snapshotting) break
+    }
+    return moved
   }
 
   /** A task in the middle of a snapshot must not emit, so it misses the tick. */

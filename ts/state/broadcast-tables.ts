@@ -76,7 +76,7 @@ export class BroadcastTables {
   }
 
   beginWrite(): void {
-    this.store.select(this.slot, null, NaN)
+    this.store.select(this.slot, NaN)
   }
 
   endWrite(): void {

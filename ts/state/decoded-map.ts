@@ -1,21 +1,25 @@
 import type { Key } from '../api/values.js'
-import { copyValue } from '../codec/copy.js'
-import { checkKey, KeyMap } from '../codec/keys.js'
+import { measureValue } from '../codec/measure.js'
 import type { Column, Item } from './column.js'
 import { Decoded } from './decoded-cache.js'
+import { MapPlaces } from './map-places.js'
 import type { Memory } from './memory.js'
 
-/** Where an entry starts in `fields`. */
+/** The place of a key's fields. It holds until the callback ends, or the map is cleared. */
 export type Entry = number
 
-// An entry's fields, after its key.
+// An entry's fields.
+const STANDING = 0
 const VALUE = 1
 const ITEM = 2
-/** 0 if the key is known to be absent; otherwise it rises with each entry added. */
-const ORDER = 3
+/** For an array: how many of its items have been checked. */
+const CHECKED = 3
 const WIDTH = 4
-/** Up to this many entries are searched in turn. */
-const SCANNED = 16
+
+// A standing above 0 means present, and rises with each entry added.
+const UNKNOWN = -1
+const ABSENT = 0
+
 /** A map up to this size may have entries that are not stored yet. */
 const SMALL = 32
 /** Stands for a value that has not been decoded. */
@@ -26,7 +30,7 @@ const UNREAD = Symbol('unread')
  * entries of a small map wait here, after all the stored ones in order, and are often removed before they get there.
  *
  * The entries lie in one flat array, and a removed one keeps its place for the key's return. With many keys the cost of
- * a map is its cache misses, and an object for each entry took several times as long.
+ * a map is its cache misses, and an object for each entry took twice as long.
  */
 export class DecodedMap extends Decoded {
   size: number
@@ -37,14 +41,15 @@ export class DecodedMap extends Decoded {
   private unstored = 0
   private added = 0
   private fields: unknown[] = []
-  private index: KeyMap<Entry> | undefined = undefined
+  private places: MapPlaces
   private readonly memory: Memory
   private readonly column: Column
 
-  constructor(memory: Memory, column: Column, slot: number) {
+  constructor(memory: Memory, column: Column, slot: number, places: MapPlaces) {
     super(column.cell(slot), slot, column.info.name)
     this.memory = memory
     this.column = column
+    this.places = places
     this.size = memory.length(this.cell)
   }
 
@@ -53,15 +58,15 @@ export class DecodedMap extends Decoded {
   }
 
   /** The key's entry, present or not. A caller that has the key's item spares a search by giving it. */
-  entryFor(key: Key, item: Item = 0): Entry {
-    const { fields, index } = this
-    if (index !== undefined) return index.get(key) ?? this.learn(key, item)
-    for (let entry = 0; entry < fields.length; entry += WIDTH) if (fields[entry] === key) return entry
-    return this.learn(key, item)
+  entryFor(key: Key, item: Item): Entry {
+    const place = this.places.of(key)
+    if (place === undefined) return this.learn(this.newPlace(key) * WIDTH, key, item)
+    const entry = place * WIDTH
+    return entry < this.fields.length && this.standing(entry) !== UNKNOWN ? entry : this.learn(entry, key, item)
   }
 
   has(entry: Entry): boolean {
-    return this.fields[entry + ORDER] !== 0
+    return this.standing(entry) > ABSENT
   }
 
   item(entry: Entry): Item {
@@ -74,28 +79,31 @@ export class DecodedMap extends Decoded {
   }
 
   setValue(entry: Entry, value: unknown): void {
-    this.fields[entry + VALUE] = value
+    const { fields } = this
+    if (typeof value === 'object' && value === fields[entry + VALUE]) return
+    fields[entry + VALUE] = value
+    fields[entry + CHECKED] = 0
   }
 
   /** Makes an absent entry the last. With an expiry, or in a large map, it gets its item at once. */
   add(entry: Entry, expiry: number | undefined): void {
-    const { fields } = this
     if (expiry === undefined && this.size < SMALL) this.unstored++
     else {
       this.storeEntries()
-      fields[entry + ITEM] = this.column.insert(this.slot, expiry ?? 0, fields[entry] as Key)
+      this.fields[entry + ITEM] = this.column.insert(this.slot, expiry ?? 0, this.keyOf(entry))
     }
-    fields[entry + ORDER] = ++this.added
+    this.fields[entry + STANDING] = ++this.added
     this.present++
     this.size++
   }
 
   remove(entry: Entry): void {
     const { fields } = this
-    if (fields[entry + ITEM] === 0) this.unstored--
+    if (this.item(entry) === 0) this.unstored--
     else this.column.remove(this.item(entry))
+    fields[entry + STANDING] = ABSENT
     fields[entry + VALUE] = undefined
-    fields[entry + ITEM] = fields[entry + ORDER] = 0
+    fields[entry + ITEM] = 0
     this.present--
     this.size--
   }
@@ -103,69 +111,93 @@ export class DecodedMap extends Decoded {
   clear(): void {
     this.column.clear(this.slot)
     this.fields = []
-    this.index = undefined
+    if (!this.places.shared) this.places = new MapPlaces(false)
     this.size = this.present = this.unstored = 0
+  }
+
+  /**
+   * Throws if the entry's value cannot be stored. Of an array that has been checked before, only the new items and the
+   * last are looked at, so that appending costs O(1). The write-back catches a change to the others.
+   */
+  check(entry: Entry): void {
+    if (!this.has(entry)) return
+    const value = this.value(entry)
+    const checked = this.fields[entry + CHECKED] as number
+    let bytes = 0
+    if (!Array.isArray(value)) bytes = this.measure(value)
+    else {
+      const from = Math.min(checked, value.length - 1)
+      if (from <= 0) bytes = this.measure(value)
+      else for (let at = from; at < value.length; at++) bytes = value.length * this.measureItem(value, at)
+      this.fields[entry + CHECKED] = value.length
+    }
+    if (bytes > this.heaviest) this.heaviest = bytes
   }
 
   /** Gives every entry its item, which puts the whole map in the store's order. The values stay dirty. */
   storeEntries(): void {
     if (this.unstored === 0) return
-    for (const entry of this.unstoredEntries())
-      this.fields[entry + ITEM] = this.column.insert(this.slot, 0, this.fields[entry] as Key)
+    for (const entry of this.unstoredEntries()) {
+      this.fields[entry + ITEM] = this.column.insert(this.slot, 0, this.keyOf(entry))
+    }
     this.unstored = 0
   }
 
   writeBack(): void {
     const { column, fields, memory } = this
     for (let entry = 0; entry < fields.length; entry += WIDTH) {
-      if (fields[entry + ITEM] === 0 || fields[entry + VALUE] === UNREAD) continue
+      if (this.item(entry) === 0 || fields[entry + VALUE] === UNREAD) continue
       memory.encode(fields[entry + VALUE])
       memory.store(column.valueCell(this.item(entry)))
     }
     if (this.unstored === 0) return
     for (const entry of this.unstoredEntries()) {
       memory.encode(fields[entry + VALUE])
-      fields[entry + ITEM] = column.insertWritten(this.slot, 0, fields[entry] as Key)
+      fields[entry + ITEM] = column.insertWritten(this.slot, 0, this.keyOf(entry))
       this.unstored--
     }
   }
 
-  /** Throws if the entry's value cannot be stored. */
-  check(entry: Entry): void {
-    if (this.has(entry)) this.heaviest = Math.max(this.heaviest, this.measure(this.value(entry)))
-  }
-
   /** Forgets the absent keys once they are many. It moves the entries, so it must come between callbacks. */
   compact(): void {
-    const old = this.fields
-    if (old.length <= (2 * this.present + SCANNED) * WIDTH) return
+    if (this.known <= 2 * this.present + SMALL) return
+    const { fields, places } = this
     this.fields = []
-    this.index = undefined
-    for (let entry = 0; entry < old.length; entry += WIDTH) {
-      if (old[entry + ORDER] !== 0)
-        this.append(old[entry] as Key, old[entry + VALUE], old[entry + ITEM] as Item, old[entry + ORDER] as number)
+    this.places = new MapPlaces(false)
+    for (let entry = 0; entry < fields.length; entry += WIDTH) {
+      if ((fields[entry + STANDING] as number) <= ABSENT) continue
+      this.places.add(places.keys[entry / WIDTH])
+      this.fields.push(...fields.slice(entry, entry + WIDTH))
     }
   }
 
-  private learn(key: Key, given: Item): Entry {
-    checkKey(key)
-    const item = given || (this.present === this.size ? 0 : this.column.find(this.slot, key))
-    if (item === 0) return this.append(key, undefined, 0, 0)
-    this.present++
-    return this.append(key, UNREAD, item, 1)
+  private standing(entry: Entry): number {
+    return this.fields[entry + STANDING] as number
   }
 
-  private append(key: Key, value: unknown, item: Item, order: number): Entry {
+  private keyOf(entry: Entry): Key {
+    return this.places.keys[entry / WIDTH]
+  }
+
+  /** A map that leaves the shared numbering keeps the places that it has, since the callback may hold them. */
+  private newPlace(key: Key): number {
+    if (this.places.isFull()) {
+      const { keys } = this.places
+      this.places = new MapPlaces(false)
+      for (let place = 0; place < this.known; place++) this.places.add(keys[place])
+    }
+    return this.places.add(key)
+  }
+
+  private learn(entry: Entry, key: Key, given: Item): Entry {
     const { fields } = this
-    const entry = fields.length
-    const isArray = typeof key === 'object' && key !== null
-    // The caller may change an array after this.
-    fields.push(isArray ? copyValue(key) : key, value, item, order)
-    if (this.index !== undefined) this.index.set(key, entry)
-    else if (isArray || entry === SCANNED * WIDTH) {
-      this.index = new KeyMap()
-      for (let at = 0; at <= entry; at += WIDTH) this.index.set(fields[at] as Key, at)
-    }
+    const item = given || (this.present === this.size ? 0 : this.column.find(this.slot, key))
+    while (fields.length <= entry) fields.push(UNKNOWN, undefined, 0, 0)
+    fields[entry + STANDING] = item === 0 ? ABSENT : 1
+    if (item === 0) return entry
+    fields[entry + VALUE] = UNREAD
+    fields[entry + ITEM] = item
+    this.present++
     return entry
   }
 
@@ -175,13 +207,21 @@ export class DecodedMap extends Decoded {
     return (this.fields[entry + VALUE] = this.memory.decode(cell))
   }
 
+  /** The error of an item alone would not say where in the array it is. */
+  private measureItem(items: unknown[], at: number): number {
+    try {
+      return this.measure(items[at])
+    } catch (error) {
+      measureValue(items, Infinity)
+      throw error
+    }
+  }
+
   private unstoredEntries(): Entry[] {
-    const { fields } = this
     const entries: Entry[] = []
-    for (let entry = 0; entry < fields.length; entry += WIDTH)
-      if (fields[entry + ITEM] === 0 && this.has(entry)) entries.push(entry)
-    return entries.length > 1
-      ? entries.sort((a, b) => (fields[a + ORDER] as number) - (fields[b + ORDER] as number))
-      : entries
+    for (let entry = 0; entry < this.fields.length; entry += WIDTH) {
+      if (this.item(entry) === 0 && this.has(entry)) entries.push(entry)
+    }
+    return entries.length > 1 ? entries.sort((a, b) => this.standing(a) - this.standing(b)) : entries
   }
 }

@@ -53,7 +53,8 @@ export class KeyedStore {
   private timestamp = NaN
   private latestTimestamp = -Infinity
   private slot = NO_SLOT
-  private key: Key | undefined = undefined
+  private index = -1
+  private offered: readonly (Key | undefined)[] = []
   private keyCount = 0
   private readonly rowChunks: Address[] = []
   private readonly holders: Holder[] = []
@@ -91,14 +92,19 @@ export class KeyedStore {
   selectKey(key: Key): void {
     this.keys.reset(1)
     this.keys.add(key)
-    this.select(this.resolve()[0], key, NaN)
+    this.select(this.resolve()[0], NaN)
   }
 
-  /** Without `key`, it is decoded when someone asks for it. */
-  select(slot: number, key: Key | undefined, timestamp: number): void {
+  /** Gives the keys of the batch as the records had them, which spares decoding one when it is asked for. */
+  offerKeys(keys: readonly (Key | undefined)[]): void {
+    this.offered = keys
+  }
+
+  /** `index` is the key's place among those offered. */
+  select(slot: number, timestamp: number, index = -1): void {
     this.slot = slot
-    this.key = key
     this.timestamp = timestamp
+    this.index = index
   }
 
   hasCurrentKey(): boolean {
@@ -115,8 +121,8 @@ export class KeyedStore {
   }
 
   currentKey(): Key {
-    if (this.key === undefined) this.key = this.keyOf(this.currentSlot())
-    return this.key
+    const slot = this.currentSlot()
+    return this.index < 0 ? this.keyOf(slot) : this.offered[this.index]!
   }
 
   /** Has `settle` called when the callback ends. Returns the current slot. */
@@ -137,8 +143,7 @@ export class KeyedStore {
       }
     }
     this.slot = NO_SLOT
-    this.key = undefined
-    this.turn++
+    this.turn = (this.turn + 1) | 0
   }
 
   /** The slots that have something in this column. They join the batch. */
@@ -154,8 +159,8 @@ export class KeyedStore {
     this.native.endBatch()
   }
 
-  isWorthCaching(entry: Decoded): boolean {
-    return entry.charged > 0 || this.keyCount <= FEW_KEYS || entry.weight > LARGE
+  isWorthCaching(entry: Decoded, bytes: number): boolean {
+    return entry.charged > 0 || this.keyCount <= FEW_KEYS || bytes > LARGE
   }
 
   /** When an item that is written now expires. The caller must give it that time. */

@@ -126,7 +126,7 @@ export class ListHandle implements ListState<unknown>, Holder {
       if (list.weight > LARGE) for (const value of this.added) measureValue(value, Infinity)
       list.dirty = true
       // A list that is only added to may leave the cache: it needs no decoding.
-      if (store.isWorthCaching(list)) return store.cache.keep(list, this.read)
+      if (store.isWorthCaching(list, list.weight)) return store.cache.keep(list, this.read)
     }
     store.cache.drop(list)
     list.writeBack()

@@ -4,6 +4,7 @@ import { UsageError } from '../errors.js'
 import type { Column, Item } from './column.js'
 import { DecodedMap, type Entry } from './decoded-map.js'
 import type { Holder, KeyedStore } from './keyed-store.js'
+import { MapPlaces } from './map-places.js'
 import { isMutable } from './value-state.js'
 
 /** More decoded entries than this are written back and forgotten. */
@@ -16,6 +17,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   private readonly store: KeyedStore
   private readonly column: Column
   private readonly ttl: Ttl | undefined
+  private readonly places = new MapPlaces(true)
   private map: DecodedMap | undefined = undefined
   /** The entries that this callback may have changed. Past the limit they are not noted, and the map is written back. */
   private readonly used: Entry[] = []
@@ -38,13 +40,13 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
 
   get(key: Key): unknown {
     const map = this.current()
-    const entry = map.entryFor(key)
+    const entry = map.entryFor(key, 0)
     return map.has(entry) ? this.read(map, entry) : undefined
   }
 
   contains(key: Key): boolean {
     const map = this.current()
-    const entry = map.entryFor(key)
+    const entry = map.entryFor(key, 0)
     if (this.ttl?.refreshOnRead && map.has(entry)) this.refresh(map, entry)
     return map.has(entry)
   }
@@ -52,7 +54,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   put(key: Key, value: unknown): void {
     const { ttl } = this
     const map = this.current()
-    const entry = map.entryFor(key)
+    const entry = map.entryFor(key, 0)
     if (!map.has(entry)) map.add(entry, ttl === undefined ? undefined : this.store.expiryFor(ttl))
     else if (ttl !== undefined) this.refresh(map, entry)
     map.setValue(entry, value)
@@ -65,7 +67,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
 
   remove(key: Key): void {
     const map = this.current()
-    const entry = map.entryFor(key)
+    const entry = map.entryFor(key, 0)
     if (map.has(entry)) map.remove(entry)
   }
 
@@ -96,11 +98,13 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
     this.map = undefined
     this.usedCount = 0
     if (usedCount > 0) map.dirty = true
-    if (this.ttl === undefined && usedCount < MOST_DECODED && map.known <= MOST_DECODED) {
+    const cacheable = this.ttl === undefined && usedCount < MOST_DECODED && map.known <= MOST_DECODED
+    // A value that a put has made large is found when it is next read.
+    if (cacheable && store.isWorthCaching(map, map.heaviest)) {
       for (let i = 0; i < usedCount; i++) map.check(used[i])
       map.compact()
       map.weight = map.present * map.heaviest + map.known * ENTRY_OVERHEAD
-      if (map.present > 0 && store.isWorthCaching(map)) return store.cache.keep(map, true)
+      if (map.present > 0) return store.cache.keep(map, true)
     }
     store.cache.drop(map)
     if (map.dirty) map.writeBack()
@@ -114,7 +118,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
     const { column, store } = this
     const slot = store.hold(this)
     const cached = store.cache.get(column.cell(slot)) as DecodedMap | undefined
-    return (this.map = cached ?? new DecodedMap(store.memory, column, slot))
+    return (this.map = cached ?? new DecodedMap(store.memory, column, slot, this.places))
   }
 
   private read(map: DecodedMap, entry: Entry): unknown {

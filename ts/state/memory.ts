@@ -83,20 +83,21 @@ export class Memory {
 
   /** Makes what `writer` holds the cell's value. */
   store(cell: Address): void {
-    const { writer } = this
-    const length = writer.position
-    const block = this.resize(cell, length, false)
-    if (length > SHORT_COPY) return this.copyIn(block, 0, writer.bytes, length)
-    // Both sides are padded to whole words.
-    const { words } = this.page(block)
-    const { view } = writer
-    for (let from = 0, to = (block & OFFSET_MASK) * 2; from < length; from += 4) words[to++] = view.getInt32(from, true)
+    this.copyIn(this.resize(cell, this.writer.position, false), 0, this.writer)
   }
 
-  /** Adds bytes to the cell's value, in amortized time proportional to their length. */
-  append(cell: Address, bytes: Uint8Array, length: number): void {
+  /** Adds what `writer` holds to the cell's value, in amortized time proportional to its length. */
+  append(cell: Address): void {
     const end = this.length(cell)
-    this.copyIn(this.resize(cell, end + length, true), end, bytes, length)
+    this.copyIn(this.resize(cell, end + this.writer.position, true), end, this.writer)
+  }
+
+  /** Adds one cell's value to another's. */
+  concatenate(cell: Address, source: Address): void {
+    const [end, length, from] = [this.length(cell), this.length(source), this.word(source, 0)]
+    const block = this.resize(cell, end + length, true)
+    const start = (from & OFFSET_MASK) * 8
+    this.page(from).bytes.copy(this.page(block).bytes, (block & OFFSET_MASK) * 8 + end, start, start + length)
   }
 
   /** Exchanges the values of two cells that are not pinned. */
@@ -108,19 +109,12 @@ export class Memory {
     }
   }
 
-  /** A view, valid until the cell changes. */
-  bytesOf(cell: Address): Uint8Array {
-    const block = this.word(cell, 0)
-    const start = (block & OFFSET_MASK) * 8
-    return this.page(block).bytes.subarray(start, start + this.length(cell))
-  }
-
   /** Puts a map item's name where the native store looks for it, and returns its length. */
   writeName(key: unknown): number {
     const { names } = this
     names.position = 0
     writeKey(names, key)
-    this.copyIn(NAME_BUFFER, 0, names.bytes, names.position)
+    this.copyIn(NAME_BUFFER, 0, names)
     return names.position
   }
 
@@ -143,11 +137,18 @@ export class Memory {
     return block
   }
 
-  private copyIn(block: Address, skip: number, source: Uint8Array, length: number): void {
-    const { bytes } = this.page(block)
+  private copyIn(block: Address, skip: number, source: ByteWriter): void {
+    const page = this.page(block)
     const start = (block & OFFSET_MASK) * 8 + skip
-    if (length > SHORT_COPY) bytes.set(source.subarray(0, length), start)
-    else for (let i = 0; i < length; i++) bytes[start + i] = source[i]
+    const length = source.position
+    if (length > SHORT_COPY) return void source.bytes.copy(page.bytes, start, 0, length)
+    const to = page.view
+    const from = source.view
+    // Both sides are padded, so a last whole word is safe if the copy starts on one. Otherwise it overlaps the one before.
+    const last = skip % 4 === 0 ? (length - 1) & ~3 : length - 4
+    if (last < 0) return void source.bytes.copy(page.bytes, start, 0, length)
+    for (let at = 0; at < last; at += 4) to.setInt32(start + at, from.getInt32(at, true), true)
+    to.setInt32(start + last, from.getInt32(last, true), true)
   }
 
   private page(address: Address): Page {

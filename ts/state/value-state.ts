@@ -36,8 +36,8 @@ export class ValueHandle implements ValueState<unknown>, Holder {
 
   update(value: unknown): void {
     if (!this.held) this.hold()
-    this.current = value
     this.dirty = true
+    if (typeof value !== 'object' || value !== this.current) this.current = value
   }
 
   clear(): void {

@@ -30,10 +30,10 @@ impl<'a> KeyBatch<'a> {
         (within && ends.is_sorted()).then_some(Self { bytes, ends })
     }
 
+    #[inline]
     pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
-        self.ends
-            .iter()
-            .scan(0, move |start, &end| Some(&self.bytes[std::mem::replace(start, end as usize)..end as usize]))
+        let mut start = 0;
+        self.ends.iter().map(move |&end| &self.bytes[std::mem::replace(&mut start, end as usize)..end as usize])
     }
 
     pub fn assign_groups(self, key_groups: u32, groups: &mut [u32]) {

@@ -195,12 +195,12 @@ impl Heap {
         unsafe { self.at(address, 0, 8).cast::<f64>().write(float) }
     }
 
-    /// Prefetches the block's first 24 bytes, which may straddle two cache lines.
+    /// Prefetches the block's first 48 bytes, which may straddle two cache lines.
     #[inline]
     pub fn prefetch(&self, block: Address) {
         let start = self.at(block, 0, 0);
         prefetch(start);
-        prefetch(start.wrapping_add(23));
+        prefetch(start.wrapping_add(47));
     }
 
     /// Panics outside a live page, so a wrong address can never reach other memory.
@@ -216,6 +216,7 @@ impl Heap {
         let block = self.free[class];
         (block != 0).then(|| {
             self.free[class] = self.word(block, 0);
+            self.prefetch(self.free[class]);
             block
         })
     }

@@ -38,6 +38,11 @@ impl Item {
         Self(heap.word(self.0, PREVIOUS))
     }
 
+    pub fn prefetch_links(self, heap: &Heap) {
+        heap.prefetch(heap.word(self.cell(), 0));
+        heap.prefetch(self.previous(heap).0);
+    }
+
     pub fn cell(self) -> Address {
         self.0 + 1
     }

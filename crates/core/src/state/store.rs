@@ -82,7 +82,7 @@ impl Store {
             self.touched.push(*slot);
         }
         if large {
-            slots.iter().take(hashes.len()).for_each(|&slot| self.prefetch_values(slot));
+            self.prefetch_values(&slots[..hashes.len()]);
         }
         self.hashes = hashes;
         Ok(())
@@ -203,7 +203,7 @@ impl Store {
             self.touched.push(slot);
             self.prefetch_slot(slot);
         }
-        self.touched[from..].iter().for_each(|&slot| self.prefetch_values(slot));
+        self.prefetch_values(&self.touched[from..]);
         self.touched.len() - from
     }
 
@@ -229,8 +229,14 @@ impl Store {
         self.timers.iter().for_each(|timers| timers.prefetch(slot));
     }
 
-    #[inline]
-    fn prefetch_values(&self, slot: u32) {
-        self.columns.iter().for_each(|column| self.heap.prefetch(self.heap.word(column.cell(slot), 0)));
+    /// Each value or first item. Then, in a sorted collection, that item's value and the last item.
+    fn prefetch_values(&self, slots: &[u32]) {
+        let heap = &self.heap;
+        for column in &self.columns {
+            slots.iter().for_each(|&slot| heap.prefetch(heap.word(column.cell(slot), 0)));
+            if column.layout == Layout::Sorted {
+                slots.iter().filter_map(|&slot| column.first(heap, slot)).for_each(|first| first.prefetch_links(heap));
+            }
+        }
     }
 }

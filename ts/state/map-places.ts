@@ -1,0 +1,47 @@
+import type { Key } from '../api/values.js'
+import { copyValue } from '../codec/copy.js'
+import { KeyMap } from '../codec/keys.js'
+
+/** How many keys a state's maps can share places for. */
+const SHARED = 16
+
+/**
+ * Numbers the keys of a decoded map. The maps of one state mostly use the same few keys, such as the names of rules, so
+ * they share one numbering, which stays in the processor's cache, until one of them needs a key that does not fit.
+ */
+export class MapPlaces {
+  readonly keys: Key[] = []
+  readonly shared: boolean
+  private readonly places = new KeyMap<number>()
+  /** A `put` usually follows a `get` of the same key. */
+  private lastKey: Key = null
+  private lastPlace: number | undefined = undefined
+
+  constructor(shared: boolean) {
+    this.shared = shared
+  }
+
+  /** Throws if it is no key. */
+  of(key: Key): number | undefined {
+    if (key === this.lastKey) return this.lastPlace
+    const place = this.places.get(key)
+    if (typeof key !== 'object' || key === null) {
+      this.lastKey = key
+      this.lastPlace = place
+    }
+    return place
+  }
+
+  isFull(): boolean {
+    return this.shared && this.keys.length === SHARED
+  }
+
+  add(key: Key): number {
+    const place = this.keys.length
+    this.places.set(key, place)
+    // The caller may change an array after this.
+    this.keys.push(copyValue(key))
+    if (key === this.lastKey) this.lastPlace = place
+    return place
+  }
+}
