@@ -1,5 +1,7 @@
 import test from 'ava'
-import { COUNT, counting, inline, into, logSource, onDemand, until } from './support.js'
+import { OutputTag } from 'tailrace'
+import { startTestJob } from 'tailrace/testing'
+import { COUNT, counting, inline, into, logSource, onDemand, until, warned, warningsOf } from './support.js'
 
 const keyed = (stream) => stream.keyBy(() => 'k')
 const summing = () => ({
@@ -102,4 +104,125 @@ test('the number of key groups is fixed, and need not be repeated', async (t) =>
   await job.stop()
   await t.throwsAsync(start(8), { message: /7 key groups.*set it to 7/ })
   t.is(await (await start(undefined)).queryState('u', COUNT, 'k'), 1)
+})
+
+/** Counts the records of one kind. Its other field changes as it runs. */
+class Tally {
+  calls = 0
+
+  constructor(kind) {
+    this.kind = kind
+  }
+
+  processElement(record, ctx, out) {
+    if (this.kind !== undefined && record !== this.kind) return
+    this.calls++
+    ctx.getState(COUNT).update((ctx.getState(COUNT).value() ?? 0) + 1)
+    out.collect(`${record} ${ctx.getState(COUNT).value()}`)
+  }
+}
+
+const TAGS = { click: new OutputTag('click'), buy: new OutputTag('buy') }
+const IS = { click: (record) => record === 'click', buy: (record) => record === 'buy' }
+const tallied = (stream, kind) => keyed(stream).process(new Tally(kind))
+const branches = {
+  'a filter before them': (stream, kind) => tallied(stream.filter(IS[kind])),
+  'the side output that they read': (stream, kind) => tallied(stream.getSideOutput(TAGS[kind])),
+  'a field': tallied,
+}
+
+/** Counts three clicks and a buy, restarts as `after`, and gives the counts of one more of each. */
+async function recount(t, before, after) {
+  const jobOf = (shape) => (_env, io) => {
+    const stream = io.input('in').process({
+      processElement: (record, ctx, out) => (out.collect(record), ctx.output(TAGS[record], record)),
+    })
+    const [first, ...rest] = shape(stream)
+    io.output('out', rest.length === 0 ? first : first.union(...rest))
+  }
+  const job = await startTestJob(jobOf(before))
+  t.teardown(() => job.close().catch(() => {}))
+  for (const record of ['click', 'click', 'click', 'buy']) await job.push('in', record)
+  await job.checkpoint()
+  job.take('out')
+  await job.restart({ build: jobOf(after) })
+  for (const record of ['click', 'buy']) await job.push('in', record)
+  return job.take('out').map(({ value }) => value)
+}
+
+const KEPT = ['click 4', 'buy 2']
+const SWAPPED = { message: /wrong operator.*changed places.*uid\(\)/ }
+const both = (branch) => (stream) => ['click', 'buy'].map((kind) => branch(stream, kind))
+const reversed = (branch) => (stream) => ['buy', 'click'].map((kind) => branch(stream, kind))
+
+for (const [name, branch] of Object.entries(branches)) {
+  test(`twins that differ by ${name} are refused when swapped, and kept when a step is added`, async (t) => {
+    const extended = (stream, kind) => branch(stream, kind).map((line) => line)
+    await t.throwsAsync(recount(t, both(branch), reversed(branch)), SWAPPED)
+    await t.throwsAsync(recount(t, both(branch), reversed(extended)), SWAPPED)
+    t.deepEqual(await recount(t, both(branch), both(extended)), KEPT)
+    t.deepEqual(await recount(t, both(extended), both(branch)), KEPT)
+  })
+}
+
+test('twins that differ only downstream are refused when swapped', async (t) => {
+  const branch = (stream, kind) => tallied(stream).filter(IS[kind])
+  await t.throwsAsync(recount(t, both(branch), reversed(branch)), SWAPPED)
+})
+
+test('a twin may gain or lose the step that told it from the other', async (t) => {
+  const one = (stream) => [tallied(stream.filter(Boolean), 'click'), tallied(stream, 'buy')]
+  const two = both((stream, kind) => tallied(stream.filter(Boolean), kind))
+  t.deepEqual(await recount(t, one, two), KEPT)
+  t.deepEqual(await recount(t, one, both(tallied)), KEPT)
+})
+
+test('fields that changed while the functions ran are no sign of a swap', async (t) => {
+  const fns = { click: new Tally(), buy: Object.assign(new Tally(), { calls: 3 }) }
+  const shape = both((stream, kind) => keyed(stream.filter(IS[kind])).process(fns[kind]))
+  t.deepEqual(await recount(t, shape, shape), KEPT)
+})
+
+test('a name may be added, changed or removed, also before another stateful step', async (t) => {
+  const named = (name) => (stream) => {
+    const sums = keyed(stream).reduce((a, b) => a + b)
+    return plain(name === undefined ? sums : sums.name(name))
+  }
+  for (const [before, after] of [
+    [undefined, 'a'],
+    ['a', 'b'],
+    ['a', undefined],
+  ])
+    t.is(await upgrade(t, named(before), named(after)), 3)
+})
+
+test('twins may be named, and named twins moved, but not both at once', async (t) => {
+  const named = (stream, kind) => tallied(stream, kind).name(kind)
+  const one = (stream) => [named(stream, 'click'), tallied(stream, 'buy')]
+  t.deepEqual(await recount(t, both(tallied), both(named)), KEPT)
+  t.deepEqual(await recount(t, one, both(tallied)), KEPT)
+  t.deepEqual(await recount(t, both(named), reversed(named)), KEPT)
+  await t.throwsAsync(recount(t, both(tallied), reversed(named)), SWAPPED)
+})
+
+test('a new name on new code is another operator', async (t) => {
+  const after = (stream) => keyed(stream).process(summing()).name('new')
+  await t.throwsAsync(
+    upgrade(t, (stream) => plain(stream).name('old'), after),
+    { message: /no operator claims, of 'old'/ },
+  )
+})
+
+test('twins that nothing tells apart get a warning when the job has checkpoints', async (t) => {
+  const start = (description, options, settle = (stream) => stream) =>
+    inline(
+      t,
+      (env) => ['a', 'b'].map((id) => settle(env.fromSource(logSource({ [id]: [] }, { description })), id)),
+      options,
+    )
+  await start('unsaved twin')
+  await start('twin with uid', { checkpointing: onDemand(t) }, (stream, id) => stream.uid(`twin with uid ${id}`))
+  await start('saved twin', { checkpointing: onDemand(t) })
+  t.regex(await warned('NEEDS_UID', "'saved twin'"), /'saved twin #2'.*uid\(\)/)
+  t.deepEqual([...warningsOf('NEEDS_UID', 'unsaved twin'), ...warningsOf('NEEDS_UID', 'twin with uid')], [])
 })

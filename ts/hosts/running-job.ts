@@ -3,6 +3,7 @@ import type { JobHandle, JobMetrics, JobResult } from '../api/jobs.js'
 import type { StateDescriptor } from '../api/state.js'
 import type { Key } from '../api/values.js'
 import { JobError, messageOf, TailraceError, UsageError, warn } from '../errors.js'
+import { lookalikes } from '../graph/identity.js'
 import type { Plan } from '../graph/plan.js'
 import { locate } from '../operators/failures.js'
 import { claim } from '../runtime/checkpoints/claims.js'
@@ -36,7 +37,18 @@ export async function launch(source: JobSource, settings: Settings): Promise<Job
     storage?.close()
     throw locate(error, undefined)
   }
+  if (settings.directory !== undefined) warnOfLookalikes(plans[0])
   return RunningJob.start(source, settings, storage, plans)
+}
+
+function warnOfLookalikes({ nodes }: Plan): void {
+  for (const group of lookalikes(nodes)) {
+    warn(
+      'NEEDS_UID',
+      `Operators ${group.map(({ label }) => `'${label}'`).join(', ')} differ only by their order in the job. If that changes, ` +
+        "a restore gives them each other's state and cannot notice. Give each a uid() before there is state to keep.",
+    )
+  }
 }
 
 /** A job from its start to its result, through all its attempts. */

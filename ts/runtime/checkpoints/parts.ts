@@ -36,7 +36,10 @@ export interface Manifest extends JobRecord {
 export function toParts(record: JobRecord, barrier: Barrier, saved: readonly OperatorPart[]): Part[] {
   const parts: Part[] = []
   const operators = new Map<string, SavedOperator>()
-  for (const { node, task, item, groups, broadcast, essential } of saved) {
+  // In the job's order, by which renamed operators are paired.
+  for (const { node, task, item, groups, broadcast, essential } of saved.toSorted(
+    (a, b) => a.node.index - b.node.index || b.task - a.task,
+  )) {
     const { id } = node.identity
     operators.set(id, {
       ...node.identity,
