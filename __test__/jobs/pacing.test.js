@@ -49,6 +49,46 @@ for (const [name, fast] of Object.entries(fastInputs)) {
   })
 }
 
+test.serial('an assigner after a join does not let its fast input run ahead', async (t) => {
+  const slow = logSource({ a: [0] })
+  const job = await inline(t, (env) =>
+    own(env)
+      .keyBy((n) => n % 100)
+      .intervalJoin(env.fromSource(slow, ascending()).keyBy((n) => n))
+      .between(-5, 5)
+      .process({ processElement: (left, _right, _ctx, out) => out.collect(left) })
+      .name('meeting')
+      .assignTimestampsAndWatermarks(lagging(10))
+      .windowAll(TumblingEventTimeWindows.of(1000))
+      .reduce((first) => first),
+  )
+  await checkPaced(t, job, slow)
+})
+
+test.serial('a source that one meeting waits for is still paused by another', async (t) => {
+  const slow = logSource({ a: [0] })
+  const job = await inline(t, (env) => {
+    const middle = own(env)
+    own(env)
+      .union(middle)
+      .windowAll(TumblingEventTimeWindows.of(1000))
+      .reduce((first) => first)
+    counted(middle.union(env.fromSource(slow, ascending())))
+  })
+  await checkPaced(t, job, slow)
+})
+
+test.serial('two sources that are each ahead of the other in one meeting both go on', async (t) => {
+  t.timeout(20_000)
+  const job = await inline(t, (env) => {
+    const [a, b] = [own(env), own(env)]
+    counted(a.union(b.assignTimestampsAndWatermarks(lagging(LENGTH))))
+    counted(b.union(a.assignTimestampsAndWatermarks(lagging(LENGTH))))
+  })
+  await job.result
+  t.like(await metricsOf(job, 'meeting'), { recordsIn: 2 * LENGTH, late: 0 })
+})
+
 const splitInputs = {
   'in one task': [1, (env, source) => env.fromSource(source, ascending())],
   'in another task': [2, (env, source) => env.fromSource(source, ascending())],

@@ -3,7 +3,8 @@ import { makesWatermarks, timedInputs } from '../graph/timing.js'
 import { BootstrapOrdering } from '../operators/broadcast/bootstrap-ordering.js'
 import { MapAsyncOperator } from '../operators/map-async.js'
 import type { Network } from './network.js'
-import { SourceOperator } from './sources/source-operator.js'
+import type { Pauses } from './sources/lead.js'
+import { SourceOperator, type Standing } from './sources/source-operator.js'
 import type { TaskLoop } from './task-loop.js'
 
 /** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
@@ -32,6 +33,7 @@ export class Pacer {
   private readonly network: Network
   private readonly sources: { node: PlannedNode; operators: SourceOperator[] }[]
   private readonly meetings: Meeting[]
+  private readonly pauses: Pauses = new Map()
   private waits: Wait[]
 
   constructor(network: Network) {
@@ -58,27 +60,28 @@ export class Pacer {
 
   update(): void {
     const waits = this.waits.length === 0 ? this.waits : this.waiting()
-    const slowest = new Map<PlannedNode, number>()
-    const assigners = new Map<PlannedNode, PlannedNode[]>()
-    for (const { node, members } of this.meetings) {
-      if (!this.holdsRecords(node)) continue
-      const least = Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock))))
-      for (const { source, clocks } of members) {
-        slowest.set(source, Math.min(least, slowest.get(source) ?? Infinity))
-        assigners.set(source, [...(assigners.get(source) ?? []), ...clocks.filter((clock) => clock !== source)])
-      }
-    }
+    const meetings = this.meetings
+      .filter(({ node }) => this.holdsRecords(node))
+      .map(({ node, members }) => ({
+        meeting: node.index,
+        members,
+        slowest: Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock)))),
+      }))
     for (const { node, operators } of this.sources) {
       const awaited = waits.some((wait) => wait.awaited.has(node))
       const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
       operators.forEach((operator, task) => {
-        const watermarks = (assigners.get(node) ?? []).map((assigner) => this.assignedBy(assigner, node, task))
-        const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
-        // An idle assigner has no say, and its source must be read to wake it.
-        operator.pace =
-          awaited || assigned === Infinity
-            ? { paused, slowest: Infinity, assigned: undefined }
-            : { paused, slowest: slowest.get(node) ?? Infinity, assigned }
+        const standings: Standing[] = []
+        for (const { meeting, members, slowest } of awaited ? [] : meetings) {
+          const clocks = members.find(({ source }) => source === node)?.clocks
+          if (clocks === undefined) continue
+          const watermarks = clocks.filter((clock) => clock !== node).map((clock) => this.assignedBy(clock, node, task))
+          const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
+          const direct = clocks.includes(node)
+          // An idle assigner has no say, and its source must be read to wake it. So it only counts as waited for.
+          standings.push({ meeting, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
+        }
+        operator.pace = { paused, standings, pauses: this.pauses }
       })
     }
   }

@@ -1,30 +1,65 @@
 import { Queue } from '../../queue.js'
-import type { Pace } from './source-operator.js'
+import type { Pace, Standing } from './source-operator.js'
+
+/** The splits that are paused now, each with the meetings that it is too far ahead in, and those that wait for it. */
+export type Pauses = Map<Lead, { readonly aheadIn: readonly number[]; readonly slowestIn: readonly number[] }>
+
+interface Progress {
+  watermark: number
+  /** Each rise of the watermark that the slowest split has not reached, with the records read before it. */
+  readonly rises: Queue<{ watermark: number; records: number }>
+}
 
 /**
- * How far a split has run ahead of the slowest one, in records. Records are what take memory while they wait for the
- * watermark, and a count means the same whatever the scale of the timestamps.
+ * How far a split has run ahead of the slowest one in each meeting, in records. Records are what take memory while they
+ * wait for the watermark, and a count means the same whatever the scale of the timestamps.
  */
 export class Lead {
   private records = 0
-  /** Each rise of the watermark that the slowest split has not reached, with the records read before it. */
-  private readonly rises = new Queue<{ watermark: number; records: number }>()
-  private watermark = -Infinity
+  private readonly progress = new Map<number, Progress>()
 
   read(records: number): void {
     this.records += records
   }
 
-  /**
-   * `own` is the split's watermark, if it makes one. The lowest watermark that its records drive counts, and only while
-   * that is ahead: a split that anything waits for must be read.
-   */
-  mustWait({ paused, slowest, assigned }: Pace, own: number | undefined, most: number): boolean {
+  /** `own` is the split's watermark, if it makes one. A split never waits for a meeting that is waiting for it. */
+  mustWait({ paused, standings, pauses }: Pace, own: number | undefined, most: number): boolean {
+    pauses.delete(this)
     if (paused) return true
-    const { rises } = this
-    const watermark = Math.min(own ?? assigned ?? -Infinity, assigned ?? Infinity)
-    if (watermark > this.watermark) rises.push({ watermark: (this.watermark = watermark), records: this.records })
-    while (rises.length > 0 && rises.peek()!.watermark <= slowest) rises.shift()
-    return watermark > slowest && rises.length > 0 && this.records - rises.peek()!.records >= most
+    if (standings.length === 0) return false
+    const slowestIn: number[] = []
+    const far: number[] = []
+    for (const standing of standings) {
+      // The lowest watermark that its records drive there is the one that counts.
+      const { meeting, slowest, direct, assigned } = standing
+      const watermark = Math.min((direct ? own : undefined) ?? assigned ?? -Infinity, assigned ?? Infinity)
+      const lead = this.leadIn(standing, watermark)
+      if (watermark <= slowest) slowestIn.push(meeting)
+      else if (lead >= most) far.push(meeting)
+    }
+    const aheadIn = far.filter((meeting) => !waitsForAny(meeting, slowestIn, pauses))
+    if (aheadIn.length > 0) pauses.set(this, { aheadIn, slowestIn })
+    return aheadIn.length > 0
   }
+
+  private leadIn({ meeting, slowest }: Standing, watermark: number): number {
+    if (!this.progress.has(meeting)) this.progress.set(meeting, { watermark: -Infinity, rises: new Queue() })
+    const progress = this.progress.get(meeting)!
+    const { rises } = progress
+    if (watermark > progress.watermark)
+      rises.push({ watermark: (progress.watermark = watermark), records: this.records })
+    while (rises.length > 0 && rises.peek()!.watermark <= slowest) rises.shift()
+    return rises.length === 0 ? 0 : this.records - rises.peek()!.records
+  }
+}
+
+/** A meeting waits for another while its slowest split is paused by that one. */
+function waitsForAny(meeting: number, others: readonly number[], pauses: Pauses): boolean {
+  if (others.length === 0) return false
+  const awaited = new Set([meeting])
+  for (const waiting of awaited) {
+    for (const { aheadIn, slowestIn } of pauses.values())
+      if (slowestIn.includes(waiting)) for (const next of aheadIn) awaited.add(next)
+  }
+  return others.some((other) => awaited.has(other))
 }

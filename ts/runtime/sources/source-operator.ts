@@ -1,4 +1,5 @@
 import { Operator } from '../../operators/operator.js'
+import type { Pauses } from './lead.js'
 
 /** How many records a task's splits may read beyond the slowest split that they meet in event time. */
 export const MOST_LEAD = 32_768
@@ -7,15 +8,25 @@ export const MOST_LEAD = 32_768
 export interface Pace {
   /** Read nothing: the records would only wait. */
   readonly paused: boolean
-  /** The watermark of the slowest split that this source meets; Infinity if it need not wait for any. */
+  readonly standings: readonly Standing[]
+  /** Shared by all sources of the job. */
+  readonly pauses: Pauses
+}
+
+/** Where a source stands in one meeting: an operator whose records wait for event time. */
+export interface Standing {
+  readonly meeting: number
+  /** The watermark of the slowest split there. */
   readonly slowest: number
-  /** The watermark that assigners downstream have made of this task's records, if there are any. */
+  /** Whether the source's own watermarks get there. */
+  readonly direct: boolean
+  /** The watermark that assigners on the way have made of this task's records, if there are any. */
   readonly assigned: number | undefined
 }
 
 /** The head of a stage that has no input. Its `work` is to read. */
 export abstract class SourceOperator extends Operator {
-  pace: Pace = { paused: true, slowest: Infinity, assigned: undefined }
+  pace: Pace = { paused: true, standings: [], pauses: new Map() }
   /** Some of its input is being left unread on purpose. */
   pausing = false
   /** Whether its task would take records now. Time without room is not idleness. */
