@@ -102,13 +102,19 @@ export class EventClock {
     if (generator.kind === 'bounded') this.set(this.latest - generator.bound - 1, this.idle)
   }
 
+  /** No more records will come. Returns the watermark that those so far allow. */
+  last(): number {
+    this.lull()
+    this.emitPeriodic()
+    return this.watermark
+  }
+
   /** `waiting`: it would have taken a record, had there been one. */
   tick({ elapsed, attentive }: Tick, waiting: boolean): void {
     this.sincePeriod += elapsed
     if (this.sincePeriod >= PERIOD) {
       this.sincePeriod %= PERIOD
-      synchronous(this.generator?.onPeriodicEmit?.(this.proposals), 'onPeriodicEmit()')
-      this.accept()
+      this.emitPeriodic()
     }
     if (!waiting) return
 
@@ -122,6 +128,11 @@ export class EventClock {
     // A watermark that the clock moves must go on counting, or time would stop once every split is idle.
     const moving = advanceWhenQuiet < Infinity && this.watermark > -Infinity
     this.set(this.watermark + gained, !moving && (this.idle || this.quiet >= idleness))
+  }
+
+  private emitPeriodic(): void {
+    synchronous(this.generator?.onPeriodicEmit?.(this.proposals), 'onPeriodicEmit()')
+    this.accept()
   }
 
   private accept(): void {

@@ -7,6 +7,7 @@ import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/
 import { type Deferred, deferred } from '../waiting.js'
 import { divergentCopies } from './checkpoints/broadcast-copies.js'
 import { claim } from './checkpoints/claims.js'
+import { pastItsEnd } from './checkpoints/ended-time.js'
 import type { SavedJob } from './checkpoints/parts.js'
 import { closeAll, reportCloseFailure } from './closing.js'
 import { Lifeline } from './lifeline.js'
@@ -87,7 +88,8 @@ export class Execution {
     const states = await this.restore(saved, () => true)
     for (const { task } of this.network.loops) await this.life.guard(task.recover())
     for (const { task } of this.network.loops) await this.life.guard(task.open())
-    for (const [node, dealer] of this.dealers) await this.life.guard(dealer.start(states.get(node.index)))
+    for (const [node, dealer] of this.dealers)
+      await this.life.guard(dealer.start(states.get(node.index), pastItsEnd(node, states)))
     this.scheduler.start()
   }
 

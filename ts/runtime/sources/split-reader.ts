@@ -10,6 +10,7 @@ import type { Barrier, OperatorSetup, Snapshot, Tick } from '../../operators/set
 import { WatermarkMerger } from '../../operators/watermark-merger.js'
 import { settlesWithin } from '../../waiting.js'
 import { MOST_LEAD, SourceOperator } from './source-operator.js'
+import type { SourceTime } from './source-time.js'
 import { type Fetched, type SavedSplit, Split } from './split.js'
 
 /** A read that has been pending for this long is a lull, even if the source did not say so. */
@@ -30,11 +31,13 @@ export interface ReaderOptions {
 /** Reads one task's splits of a Source in turn, a batch at a time, and only when there is room for it. */
 export class SplitReader extends SourceOperator {
   readonly source: Source<unknown>
-  private readonly options: ReaderOptions
+  readonly options: ReaderOptions
+  /** Only for a source with a strategy that discovers its splits. */
+  sourceTime: SourceTime | undefined
   private readonly splits: Split[] = []
   /** Those that have not ended. */
   private reading: Split[] = []
-  private readonly merger = new WatermarkMerger(0, { waitsForLaggards: true })
+  readonly merger = new WatermarkMerger(0, { waitsForLaggards: true })
   private readonly aborter = new AbortController()
   private readonly inOrder: boolean
   private turn = 0
@@ -58,6 +61,7 @@ export class SplitReader extends SourceOperator {
     split.ended = ended
     this.splits.push(split)
     if (ended) return
+    if (this.idle) this.sourceTime?.waking.add(this.setup.taskIndex)
     this.reading.push(split)
     this.merger.addLane(split.lane)
     if (this.options.watermarks !== undefined) {
@@ -77,9 +81,11 @@ export class SplitReader extends SourceOperator {
   override work(): boolean {
     if (this.reviewDue) {
       this.reviewDue = false
+      this.sourceTime?.waking.delete(this.setup.taskIndex)
       this.review()
       return true
     }
+    if (this.sourceTime?.waking.size) return false
     const { reading, pace } = this
     const candidates = this.inOrder ? Math.min(1, reading.length) : reading.length
     const mostLead = Math.max(BATCH_SIZE, MOST_LEAD / candidates)
@@ -109,6 +115,10 @@ export class SplitReader extends SourceOperator {
       split.clock?.tick(tick, waiting && (!split.disturbed || this.job.testing))
       split.disturbed = held
     }
+    // One task's watermark is enough, since the others are idle.
+    if (this.setup.taskIndex > 0 || this.listed === 'not yet' || !this.hasRoom) return
+    this.sourceTime?.tick(tick)
+    if (this.sourceTime?.followsClock()) this.review()
   }
 
   /** A read that stays pending stops counting, so that the test job can settle beside a live source. */
@@ -134,7 +144,7 @@ export class SplitReader extends SourceOperator {
       return { name, position: this.positionToSave(split, id), ended, clock: clock?.save() }
     })
     if (track) this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
-    return { item: { splits }, essential: true }
+    return { item: { splits, leftBehind: this.sourceTime?.leftBehind }, essential: true }
   }
 
   override async commit(id: number): Promise<void> {
@@ -270,19 +280,27 @@ export class SplitReader extends SourceOperator {
 
   private end(split: Split): void {
     split.ended = true
+    this.sourceTime?.leave(split.clock!.last())
     split.clock = undefined
     this.reading = this.reading.filter((other) => other !== split)
     this.merger.lanes.splice(this.merger.lanes.indexOf(split.lane), 1)
     this.review()
   }
 
-  private follow({ lane, clock }: Split): void {
+  private follow({ lane, clock, ended }: Split): void {
+    if (ended) return
     if (!clock!.idle) this.merger.setIdle(lane, false)
-    this.merger.setWatermark(lane, Math.min(clock!.watermark, Number.MAX_VALUE))
+    this.merger.setWatermark(lane, clock!.watermark)
     this.merger.setIdle(lane, clock!.idle)
+    if (this.merger.idle) this.keepUp()
     this.watermark = this.merger.watermark
     this.idle = this.merger.idle
     this.announce()
+  }
+
+  private keepUp(): void {
+    if (this.sourceTime !== undefined)
+      this.merger.watermark = Math.max(this.merger.watermark, this.sourceTime.watermark())
   }
 
   /** Works out what the task as a whole announces, after its set of splits or one's standing has changed. */
@@ -291,9 +309,10 @@ export class SplitReader extends SourceOperator {
     const none = this.reading.length === 0
     if (none && this.listed === 'all') return this.finish()
     if (!none) this.merger.update()
+    this.keepUp()
     this.watermark = this.merger.watermark
     // A task that waits for its first split must not hold time back.
-    this.idle = none || this.merger.idle
+    this.idle = none ? !(this.setup.taskIndex === 0 && this.sourceTime?.followsClock()) : this.merger.idle
     this.caughtUp ||= this.reading.every((split) => split.caughtUp)
     this.announce()
   }
