@@ -72,12 +72,8 @@ const bootstrapped = (Base) =>
       if (input === 'b') this.onCaughtUp()
     }
 
-    /** A checkpoint keeps an input's last watermark, and not its place among the held records. */
     onRestore() {
       this.caughtUp = false
-      const held = this.held ?? []
-      const watermarks = held.filter(({ value }) => value === undefined).map(({ time }) => time)
-      this.held = [...held.filter(({ value }) => value !== undefined), { time: Math.max(...watermarks) }]
       super.onRestore()
     }
   }

@@ -3,8 +3,11 @@ import type { Sink } from './connectors.js'
 import type { JobHandle } from './jobs.js'
 
 /** `attach` adds the sink to the job at once. The job starts when the first record is asked for. */
-export function collect(attach: (sink: Sink<unknown>) => () => Promise<JobHandle>): AsyncIterable<unknown> {
-  const handover = new Handover()
+export function collect(
+  checkpointed: boolean,
+  attach: (sink: Sink<unknown>) => () => Promise<JobHandle>,
+): AsyncIterable<unknown> {
+  const handover = new Handover(checkpointed)
   return run(handover, attach({ open: () => ({ write: (records) => handover.give(records) }) }))
 }
 
@@ -25,6 +28,7 @@ async function* run(handover: Handover, start: () => Promise<JobHandle>): AsyncG
   } finally {
     if (leftEarly) {
       // Whether the job fails beyond the last record that was wanted is a matter of timing, so it is not reported.
+      // The cancel comes first: a checkpoint that waits for the write in hand must never complete.
       const cancelled = job.cancel().catch(() => {})
       handover.abandon()
       await Promise.all([cancelled, ended])
@@ -32,11 +36,17 @@ async function* run(handover: Handover, start: () => Promise<JobHandle>): AsyncG
   }
 }
 
-/** A write lasts until the loop takes its batch, so the job is never more than one batch ahead. */
+/**
+ * A write lasts until the loop takes its batch, so the job is never more than one batch ahead. With checkpoints it lasts
+ * until the loop comes back for the next, since a checkpoint covers every write that is over.
+ */
 class Handover {
   private readonly waiting: { records: unknown[]; taken: () => void }[] = []
   private ended = false
   private wake = (): void => {}
+  private endWrite: (() => void) | undefined
+
+  constructor(private readonly checkpointed: boolean) {}
 
   give(records: readonly unknown[]): Promise<void> | undefined {
     if (this.ended) return undefined
@@ -46,9 +56,11 @@ class Handover {
 
   /** Gives undefined when the job has ended and all its batches are taken. */
   async take(): Promise<unknown[] | undefined> {
+    this.endWrite?.()
     if (this.waiting.length === 0 && !this.ended) await new Promise<void>((wake) => (this.wake = wake))
     const batch = this.waiting.shift()
-    batch?.taken()
+    if (this.checkpointed) this.endWrite = batch?.taken
+    else batch?.taken()
     return batch?.records
   }
 
@@ -59,6 +71,7 @@ class Handover {
 
   abandon(): void {
     this.end()
+    this.endWrite?.()
     for (const { taken } of this.waiting.splice(0)) taken()
   }
 }

@@ -181,7 +181,7 @@ export class Stream extends OperatorSettings {
 
   executeAndCollect(): AsyncIterable<unknown> {
     this.env.checkRunnable('executeAndCollect()')
-    return collect((sink) => {
+    return collect(this.env.options.checkpointing?.directory !== undefined, (sink) => {
       this.endIn({ kind: 'drain', label: 'collect', sink })
       return this.env.seal('executeAndCollect()')
     })

@@ -18,6 +18,7 @@ export interface TaskOutlet {
 export interface OperatorPart extends Omit<Snapshot, 'item'> {
   readonly node: PlannedNode
   readonly task: number
+  readonly watermark: number
   readonly item: Uint8Array
 }
 
@@ -129,7 +130,8 @@ export class Task {
       const snapshot = operator.snapshot(barrier)
       if (operator === this.head) this.ordering?.addTo(snapshot)
       if (Object.keys(snapshot.item).length === 0) return
-      parts.push({ ...snapshot, node: operator.node, task: operator.setup.taskIndex, item: encodeValue(snapshot.item) })
+      const { node, setup, watermark } = operator
+      parts.push({ ...snapshot, node, task: setup.taskIndex, watermark, item: encodeValue(snapshot.item) })
     })
     return parts
   }
