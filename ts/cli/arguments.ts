@@ -9,7 +9,7 @@ Runs JOB, a .ts or .js module whose default export comes from defineJob(). ARGS 
 Records go to standard output, and everything else to standard error.
 
 Options, which override the module's own:
-  --parallelism N              the number of threads
+  --parallelism N              the number of tasks, which all run on one thread
   --checkpoint-dir DIR         write checkpoints to DIR, and resume from the latest one there
   --checkpoint-interval TIME   the time between checkpoints, such as 500ms, 2s or 5m
   --guarantee G                exactly-once, at-least-once or at-most-once
