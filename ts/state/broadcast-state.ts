@@ -3,6 +3,7 @@ import type { Key } from '../api/values.js'
 import { encodeValue } from '../codec/document.js'
 import type { KeyMap } from '../codec/keys.js'
 import { show, UsageError } from '../errors.js'
+import type { BroadcastEntries } from './broadcast-entries.js'
 import type { MapHandle } from './map-state.js'
 import { isMutable } from './value-state.js'
 
@@ -11,26 +12,28 @@ type Value = any
 
 /** Reads go to the decoded entries alone. They are private to the language, so that no cast reaches them. */
 export class BroadcastReader implements ReadOnlyBroadcastState<Key, Value> {
-  readonly #entries: KeyMap<Value>
+  readonly #entries: BroadcastEntries
+  readonly #map: KeyMap<Value>
 
-  constructor(entries: KeyMap<Value>) {
+  constructor(entries: BroadcastEntries) {
     this.#entries = entries
+    this.#map = entries.map
   }
 
   get size(): number {
-    return this.#entries.size
+    return this.#map.size
   }
 
   get(key: Key): Value {
-    return this.#entries.get(key)
+    return this.#map.get(key)
   }
 
   contains(key: Key): boolean {
-    return this.#entries.has(key)
+    return this.#map.has(key)
   }
 
   immutableEntries(): Iterable<readonly [Key, Value]> {
-    return this.#entries.entries()
+    return this.#entries.pairs()
   }
 
   [Symbol.iterator](): Iterator<readonly [Key, Value]> {
@@ -43,7 +46,7 @@ export class WatchedBroadcastReader extends BroadcastReader {
   readonly #name: string
   readonly #lent = new Map<unknown, { key: Key; bytes: Uint8Array }>()
 
-  constructor(entries: KeyMap<Value>, name: string) {
+  constructor(entries: BroadcastEntries, name: string) {
     super(entries)
     this.#name = name
   }
@@ -76,11 +79,13 @@ export class WatchedBroadcastReader extends BroadcastReader {
 
 /** Writes go to the decoded entries and to the stored form. An object that is read may be changed, so it is put again. */
 export class BroadcastWriter implements BroadcastState<Key, Value> {
+  private readonly table: BroadcastEntries
   private readonly decoded: KeyMap<Value>
   private readonly stored: MapHandle
 
-  constructor(decoded: KeyMap<Value>, stored: MapHandle) {
-    this.decoded = decoded
+  constructor(table: BroadcastEntries, stored: MapHandle) {
+    this.table = table
+    this.decoded = table.map
     this.stored = stored
   }
 
@@ -105,6 +110,7 @@ export class BroadcastWriter implements BroadcastState<Key, Value> {
   put(key: Key, value: Value): void {
     this.stored.put(key, value)
     this.decoded.set(key, value)
+    this.table.changed()
   }
 
   putAll(entries: Iterable<readonly [Key, Value]>): void {
@@ -114,11 +120,13 @@ export class BroadcastWriter implements BroadcastState<Key, Value> {
   remove(key: Key): void {
     this.stored.remove(key)
     this.decoded.delete(key)
+    this.table.changed()
   }
 
   clear(): void {
     this.stored.clear()
     this.decoded.clear()
+    this.table.changed()
   }
 
   keys(): Iterable<Key> {

@@ -1,6 +1,6 @@
 import type { StateDescriptor } from '../api/state.js'
-import { KeyMap } from '../codec/keys.js'
 import { UsageError } from '../errors.js'
+import { BroadcastEntries } from './broadcast-entries.js'
 import { BroadcastReader, BroadcastWriter, WatchedBroadcastReader } from './broadcast-state.js'
 import { DeclaredStates } from './declared-states.js'
 import { KeyedStore } from './keyed-store.js'
@@ -48,8 +48,8 @@ export class BroadcastTables {
     for (const descriptor of this.descriptors) {
       const { name } = descriptor
       const stored = states.get(descriptor).handle as MapHandle
-      const decoded = new KeyMap()
-      for (const [key, value] of stored) decoded.set(key, value)
+      const decoded = new BroadcastEntries()
+      for (const [key, value] of stored) decoded.map.set(key, value)
       const reader = this.watched ? new WatchedBroadcastReader(decoded, name) : new BroadcastReader(decoded)
       this.tables.push({ name, reader, writer: new BroadcastWriter(decoded, stored) })
     }

@@ -1,8 +1,8 @@
-import type { AggregatingStateDescriptor, ReducingStateDescriptor, StateDescriptor, Ttl } from '../api/state.js'
+import type { AggregatingStateDescriptor, ReducingStateDescriptor, StateDescriptor } from '../api/state.js'
 import type { Key } from '../api/values.js'
-import { copyValue } from '../codec/copy.js'
 import { show, UsageError } from '../errors.js'
-import type { Column } from './column.js'
+import type { Address } from '../native/store.js'
+import type { Column, Item } from './column.js'
 import type { KeyedStore } from './keyed-store.js'
 import { ListHandle } from './list-state.js'
 import { MapHandle } from './map-state.js'
@@ -11,6 +11,7 @@ import { columnFor } from './store-snapshot.js'
 import { AggregatingHandle, ExpiringValueHandle, ReducingHandle, ValueHandle } from './value-state.js'
 
 type Descriptor = StateDescriptor<unknown>
+type Aggregating = AggregatingStateDescriptor<unknown, unknown, unknown>
 type Handle = ValueHandle | ListHandle | MapHandle | ReducingHandle | AggregatingHandle
 
 export interface Declared {
@@ -38,15 +39,15 @@ export class DeclaredStates {
     return declared
   }
 
-  /** A copy of one key's state. It refreshes no TTL. */
+  /** A copy of one key's state. It declares and changes nothing: the descriptor may not be the function's own. */
   query(descriptor: Descriptor, key: Key): unknown {
     const { store } = this
-    if (!store.columns.some(({ info }) => info.name === descriptor.name)) return undefined
+    const columns = store.columns.filter(({ info }) => info.name === descriptor.name)
     try {
-      const { column } = this.get(descriptor)
-      const handle = handleFor(store, column, descriptor, descriptor.ttl && { ...descriptor.ttl, refreshOnRead: false })
       store.selectKey(key)
-      return copyValue(contentOf(handle))
+      store.cache.flush(descriptor.name)
+      const column = columns.find((candidate) => candidate.count(store.currentSlot()) > 0)
+      return column && contentOf(store, column, descriptor)
     } finally {
       store.settle()
       store.endBatch()
@@ -68,28 +69,40 @@ export class DeclaredStates {
     const layout = kind === 'list' || kind === 'map' ? kind : ttl === undefined ? 'value' : 'list'
     const column = columnFor(store, { name, kind, version, layout, expiry: ttl?.time })
     for (const old of saved) if (old !== column) migrate(store, old, column, descriptor)
-    const declared = { descriptor, column, handle: handleFor(store, column, descriptor, ttl) }
+    const declared = { descriptor, column, handle: handleFor(store, column, descriptor) }
     this.byName.set(name, declared)
     return declared
   }
 }
 
-function handleFor(store: KeyedStore, column: Column, descriptor: Descriptor, ttl: Ttl | undefined): Handle {
+function handleFor(store: KeyedStore, column: Column, descriptor: Descriptor): Handle {
+  const { ttl } = descriptor
   if (descriptor.kind === 'list') return new ListHandle(store, column, ttl)
   if (descriptor.kind === 'map') return new MapHandle(store, column, ttl)
   const value = ttl === undefined ? new ValueHandle(store, column) : new ExpiringValueHandle(store, column, ttl)
   if (descriptor.kind === 'value') return value
   return descriptor.kind === 'reducing'
     ? new ReducingHandle(value, (descriptor as ReducingStateDescriptor<unknown>).reduce)
-    : new AggregatingHandle(value, (descriptor as AggregatingStateDescriptor<unknown, unknown, unknown>).aggregate)
+    : new AggregatingHandle(value, (descriptor as Aggregating).aggregate)
 }
 
-function contentOf(handle: Handle): unknown {
-  if (handle instanceof ValueHandle) return handle.value()
-  if (handle instanceof MapHandle) return handle.isEmpty() ? undefined : new Map(handle.entries())
-  if (!(handle instanceof ListHandle)) return handle.get()
-  const values = handle.get()
-  return values.length === 0 ? undefined : values
+function contentOf(store: KeyedStore, column: Column, descriptor: Descriptor): unknown {
+  const { kind, layout, version } = column.info
+  // A descriptor that is behind the state gets the values as they are.
+  const outdated = version < descriptor.version
+  if (outdated || kind !== descriptor.kind) checkMigration(column, descriptor)
+  const valueIn = (cell: Address): unknown => {
+    const value = store.memory.decode(cell)
+    return outdated ? descriptor.migrate!(value, version) : value
+  }
+
+  const slot = store.currentSlot()
+  const items: Item[] = []
+  if (layout !== 'value') for (let item = column.first(slot); item !== 0; item = column.next(item)) items.push(item)
+  if (kind === 'map') return new Map(items.map((item) => [column.name(item), valueIn(column.valueCell(item))]))
+  if (kind === 'list') return items.map((item) => valueIn(column.valueCell(item)))
+  const value = valueIn(layout === 'value' ? column.cell(slot) : column.valueCell(items[0]))
+  return kind === 'aggregating' ? (descriptor as Aggregating).aggregate.getResult(value) : value
 }
 
 function checkSame(first: Descriptor, second: Descriptor): void {

@@ -198,7 +198,7 @@ export class KeyedStore {
     if (time > -Infinity) return time
     throw new UsageError(
       'NO_TIMESTAMP',
-      'State with an event-time TTL was written by a record that has no timestamp. ' +
+      'State with an event-time TTL was written or migrated with no timestamp and no watermark to count from. ' +
         'Call assignTimestampsAndWatermarks() upstream, or use a processing-time TTL.',
     )
   }

@@ -10,6 +10,8 @@ class DecodedList extends Decoded {
   values: unknown[] = []
   /** Whether the stored items may have been changed in place. */
   exposed = false
+  /** A callback has had `values` itself and may have stored it, so it must not grow. */
+  lent = false
   /** Under a TTL, when the values that are not stored yet expire. */
   expiry = 0
   private readonly memory: Memory
@@ -54,8 +56,6 @@ export class ListHandle implements ListState<unknown>, Holder {
   private readonly added: unknown[] = []
   private expiry = 0
   private read = false
-  /** The callback has the list's own array, which must not grow under it. */
-  private lent = false
 
   constructor(store: KeyedStore, column: Column, ttl: Ttl | undefined) {
     this.stateName = column.info.name
@@ -67,7 +67,7 @@ export class ListHandle implements ListState<unknown>, Holder {
   get(): readonly unknown[] {
     if (!this.held) this.hold()
     const list = (this.list ??= this.decode())
-    list.exposed = this.read = this.lent = true
+    list.exposed = list.lent = this.read = true
     return list.values
   }
 
@@ -77,8 +77,8 @@ export class ListHandle implements ListState<unknown>, Holder {
     this.added.push(value)
     const { list } = this
     if (list === undefined) return
-    if (this.lent) list.values = list.values.slice()
-    this.lent = false
+    if (list.lent) list.values = list.values.slice()
+    list.lent = false
     list.values.push(value)
   }
 
@@ -100,7 +100,6 @@ export class ListHandle implements ListState<unknown>, Holder {
     if (!this.held) this.hold()
     this.column.clear(this.slot)
     this.added.length = 0
-    this.lent = false
     if (this.list !== undefined) this.list.values = []
   }
 
@@ -136,7 +135,7 @@ export class ListHandle implements ListState<unknown>, Holder {
     this.slot = this.store.hold(this)
     this.list = this.store.cache.get(this.column.cell(this.slot)) as DecodedList | undefined
     this.held = true
-    this.read = this.lent = false
+    this.read = false
   }
 
   private decode(): DecodedList {

@@ -60,9 +60,11 @@ export class Memory {
 
   /** The one reader, placed `skip` bytes into a block. */
   readerAt(block: Address, skip: number): ValueReader {
+    const { reader } = this
     const { bytes, view } = this.page(block)
-    this.reader.point(bytes, view, (block & OFFSET_MASK) * 8 + skip)
-    return this.reader
+    if (reader.view !== view) reader.point(bytes, view, 0)
+    reader.position = (block & OFFSET_MASK) * 8 + skip
+    return reader
   }
 
   keyAt(block: Address, skip: number): Key {
@@ -128,7 +130,7 @@ export class Memory {
     const { words } = this.page(cell)
     const at = (cell & OFFSET_MASK) * 2
     const old = words[at + 1] & LENGTH_MASK
-    if (length < 0x4000_0000 && capacity(old) === capacity(length)) {
+    if (old === length || (length < 0x4000_0000 && capacity(old) === capacity(length))) {
       words[at + 1] += length - old
       return words[at]
     }
