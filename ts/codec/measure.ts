@@ -5,6 +5,10 @@ import { ValueWriter } from './writer.js'
 
 /** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
 const SURELY_FITS = Limit.ValueBytes / 2
+const FLAT_FIELDS = 12
+const FLAT_STRING = 64
+/** About what a value that passes `isSmallAndFlat` takes. */
+export const FLAT_BYTES = 64
 
 /**
  * Checks that a value could be encoded, throwing what encoding would, and estimates its size in bytes.
@@ -20,6 +24,20 @@ export function measureValue(value: unknown, budget: number): number {
   }
   if (left >= 0) return room - left
   return budget <= SURELY_FITS ? Infinity : measureByWriting(value, budget)
+}
+
+/** A quicker test for the commonest case: a scalar, or a plain object of scalars, with no long string. */
+export function isSmallAndFlat(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return isSmallScalar(value)
+  if (value.constructor !== Object || Object.getPrototypeOf(value) !== Object.prototype) return false
+  let fields = 0
+  for (const name in value) if (!isSmallScalar((value as Fields)[name]) || ++fields > FLAT_FIELDS) return false
+  return true
+}
+
+function isSmallScalar(value: unknown): boolean {
+  if (typeof value === 'string') return value.length <= FLAT_STRING
+  return typeof value === 'number' || typeof value === 'boolean' || value === null || value === undefined
 }
 
 function measureByWriting(value: unknown, budget: number): number {

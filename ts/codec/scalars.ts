@@ -6,7 +6,7 @@ import { Tag } from './format.js'
 
 /** Up to this length JavaScript is quicker than a call into Node. */
 const SHORT_LENGTH = 40
-const BEYOND_LATIN1 = /[\u0100-\uffff]/
+export const BEYOND_LATIN1 = /[\u0100-\uffff]/
 
 export function writeString(writer: ByteWriter, text: string): void {
   const length = text.length

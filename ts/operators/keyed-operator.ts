@@ -1,5 +1,6 @@
 import type { TimeDomain } from '../api/functions.js'
 import type { Key } from '../api/values.js'
+import { copyValue } from '../codec/copy.js'
 import type { KeySelector } from '../graph/nodes.js'
 import { watermarking, timedInputs } from '../graph/timing.js'
 import { firstGroupOf, taskOfGroup } from '../state/key-groups.js'
@@ -212,24 +213,40 @@ export abstract class KeyedOperator extends Operator {
   }
 
   /** Fills the store's key buffer. A record whose key failed has undefined, and is not in the buffer. */
-  private selectKeys(input: number, { records, times, keys: routed }: Batch): readonly (Key | undefined)[] {
+  private selectKeys(input: number, batch: Batch): readonly (Key | undefined)[] {
     const buffer = this.store.keys
+    const failures = new Map<number, unknown>()
+    const selected = batch.keys ?? this.callSelector(input, batch.records, failures)
+    buffer.reset(selected.length)
+    if (buffer.addAll(selected)) return selected
+
+    const keys: (Key | undefined)[] = selected.slice()
+    for (let i = 0; i < keys.length; i++) {
+      try {
+        if (keys[i] === undefined && failures.has(i)) throw failures.get(i)
+        buffer.add(keys[i])
+      } catch (error) {
+        keys[i] = undefined
+        this.time = batch.times?.[i] ?? NaN
+        this.caught(error, batch.records[i])
+      }
+    }
+    return keys
+  }
+
+  private callSelector(input: number, records: unknown[], failures: Map<number, unknown>): (Key | undefined)[] {
     const { key: select } = this.node.inputs[input][0].routing as { key: KeySelector }
     // Only its length matters, and copying is the quickest way to an array that V8 need not grow.
     const keys = records.slice() as (Key | undefined)[]
-    buffer.reset(records.length)
     for (let i = 0; i < records.length; i++) {
-      let key: Key | undefined
       try {
-        key = routed === undefined ? select(records[i]) : routed[i]
-        if (typeof key === 'object') synchronous(key, 'The key selector')
-        buffer.add(key)
+        const key = select(records[i])
+        // The selector may fill the same array again, and the callback may change the record that holds it.
+        keys[i] = typeof key === 'object' ? copyValue(synchronous(key, 'The key selector')) : key
       } catch (error) {
-        key = undefined
-        this.time = times === undefined ? NaN : times[i]
-        this.caught(error, records[i])
+        keys[i] = undefined
+        failures.set(i, error)
       }
-      keys[i] = key
     }
     return keys
   }

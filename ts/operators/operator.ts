@@ -215,7 +215,7 @@ export abstract class Operator implements Receiver {
   }
 
   flushIfFull(): void {
-    if (this.output.records.length >= BATCH_SIZE) this.output.flush()
+    if (this.output.gathered >= BATCH_SIZE) this.output.flush()
   }
 
   protected signalReaders(signal: Signal): void {

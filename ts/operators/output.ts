@@ -1,5 +1,5 @@
 import { copyValue } from '../codec/copy.js'
-import { type Batch, batchOf, type Message, type Receiver } from './messages.js'
+import { BATCH_SIZE, type Batch, batchOf, type Message, type Receiver } from './messages.js'
 
 interface Link {
   readonly receiver: Receiver
@@ -8,8 +8,9 @@ interface Link {
 
 /** The main output of an operator, or one side output. It gathers records until `flush`. */
 export class Output {
-  records: unknown[] = []
+  gathered = 0
   sent = 0
+  private records: unknown[] = []
   private times: number[] | undefined = undefined
   private readonly links: Link[] = []
   private readonly copies: boolean
@@ -29,17 +30,27 @@ export class Output {
 
   /** For a record that nobody else holds. */
   pass(record: unknown, time: number): void {
-    if (this.times !== undefined) this.times.push(time)
-    else if (!Number.isNaN(time)) this.times = [...this.records.map(() => NaN), time]
-    this.records.push(record)
+    const at = this.gathered++
+    if (this.times !== undefined) this.times[at] = time
+    else if (!Number.isNaN(time)) this.startTimes(at, time)
+    this.records[at] = record
   }
 
   flush(): void {
-    if (this.records.length === 0) return
-    const batch = batchOf(this.records, this.times)
-    this.records = []
+    const { records, times, gathered } = this
+    if (gathered === 0) return
+    records.length = gathered
+    if (times !== undefined) times.length = gathered
+    // The next batch is likely to be as long, and then its array need not grow.
+    this.records = withRoom(Math.min(gathered, 2 * BATCH_SIZE))
     this.times = undefined
-    this.send(batch)
+    this.gathered = 0
+    this.send(batchOf(records, times))
+  }
+
+  private startTimes(at: number, time: number): void {
+    this.times = withRoom<number>(Math.max(at + 1, this.records.length)).fill(NaN)
+    this.times[at] = time
   }
 
   /** Every reader but the last gets copies, made before any reader has seen the originals. */
@@ -61,4 +72,9 @@ export class Output {
   signal(signal: Exclude<Message, Batch>): void {
     for (const { receiver, input } of this.links) receiver.receive(input, signal)
   }
+}
+
+function withRoom<T>(length: number): T[] {
+  // oxlint-disable-next-line unicorn/no-new-array -- no other way allocates without filling
+  return new Array<T>(length)
 }

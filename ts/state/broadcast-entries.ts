@@ -1,7 +1,7 @@
 import type { Key } from '../api/values.js'
 import { KeyMap } from '../codec/keys.js'
 
-type Pair = readonly [Key, any]
+type Pair = [Key, any]
 
 /** A table up to this size is listed anew after each write. */
 const MOST_LISTED = 256
@@ -54,8 +54,9 @@ class PairIterator implements IterableIterator<Pair> {
     let value: Pair | undefined
     if (!done) {
       value = pairs[at]
-      // A pair that a caller has changed is replaced, so that is no way to write.
-      if (!Object.is(value[1], values[at]) || !Object.is(value[0], keys[at])) value = pairs[at] = [keys[at], values[at]]
+      // A pair that a caller has changed is mended, so that is no way to write.
+      if (value[1] === values[at]) value[0] = keys[at]
+      else value = pairs[at] = [keys[at], values[at]]
     }
     return { value, done } as IteratorResult<Pair>
   }

@@ -1,5 +1,5 @@
 import type { Key } from '../api/values.js'
-import { measureValue } from '../codec/measure.js'
+import { FLAT_BYTES, isSmallAndFlat, measureValue } from '../codec/measure.js'
 import type { Column, Item } from './column.js'
 import { Decoded } from './decoded-cache.js'
 import { MapPlaces } from './map-places.js'
@@ -54,7 +54,7 @@ export class DecodedMap extends Decoded {
   }
 
   get known(): number {
-    return this.fields.length / WIDTH
+    return this.fields.length >> 2
   }
 
   /** The key's entry, present or not. A caller that has the key's item spares a search by giving it. */
@@ -120,17 +120,16 @@ export class DecodedMap extends Decoded {
    * last are looked at, so that appending costs O(1). The write-back catches a change to the others.
    */
   check(entry: Entry): void {
-    if (!this.has(entry)) return
-    const value = this.value(entry)
-    const checked = this.fields[entry + CHECKED] as number
-    let bytes = 0
-    if (!Array.isArray(value)) bytes = this.measure(value)
-    else {
-      const from = Math.min(checked, value.length - 1)
-      if (from <= 0) bytes = this.measure(value)
-      else for (let at = from; at < value.length; at++) bytes = value.length * this.measureItem(value, at)
-      this.fields[entry + CHECKED] = value.length
-    }
+    const { fields } = this
+    const value = fields[entry + VALUE]
+    let bytes = FLAT_BYTES
+    if (Array.isArray(value) && value.constructor === Array) {
+      const { length } = value
+      let at = Math.max(0, Math.min(fields[entry + CHECKED] as number, length - 1))
+      while (at < length && isSmallAndFlat(value[at])) at++
+      bytes = at === length ? length * FLAT_BYTES : this.measureFrom(value, at)
+      fields[entry + CHECKED] = length
+    } else if (!isSmallAndFlat(value)) bytes = this.measure(value)
     if (bytes > this.heaviest) this.heaviest = bytes
   }
 
@@ -175,8 +174,8 @@ export class DecodedMap extends Decoded {
     return this.fields[entry + STANDING] as number
   }
 
-  private keyOf(entry: Entry): Key {
-    return this.places.keys[entry / WIDTH]
+  keyOf(entry: Entry): Key {
+    return this.places.keys[entry >> 2]
   }
 
   /** A map that leaves the shared numbering keeps the places that it has, since the callback may hold them. */
@@ -207,14 +206,16 @@ export class DecodedMap extends Decoded {
     return (this.fields[entry + VALUE] = this.memory.decode(cell))
   }
 
-  /** The error of an item alone would not say where in the array it is. */
-  private measureItem(items: unknown[], at: number): number {
+  private measureFrom(items: unknown[], from: number): number {
+    let bytes = 0
     try {
-      return this.measure(items[at])
+      for (let at = from; at < items.length; at++) bytes += this.measure(items[at])
     } catch (error) {
+      // This error would not say where in the array the item is.
       measureValue(items, Infinity)
       throw error
     }
+    return Math.ceil(bytes / (items.length - from)) * items.length
   }
 
   private unstoredEntries(): Entry[] {

@@ -1,5 +1,5 @@
 import { ByteWriter } from '../codec/bytes.js'
-import { writeKey } from '../codec/keys.js'
+import { writeKey, writeStringKeys } from '../codec/keys.js'
 import { assignKeyGroups } from '../native/store.js'
 
 /** Flink's rule, so that the same job can run on either. */
@@ -33,6 +33,13 @@ export class KeyBuffer {
   add(key: unknown): void {
     writeKey(this.writer, key)
     this.ends[this.count++] = this.writer.position
+  }
+
+  /** Fills an empty buffer with a batch of short strings at once. Returns false, having added none, for any other batch. */
+  addAll(keys: readonly unknown[]): boolean {
+    if (!writeStringKeys(this.writer, keys, this.ends)) return false
+    this.count = keys.length
+    return true
   }
 
   bytes(): Uint8Array {

@@ -13,9 +13,6 @@ export class MapPlaces {
   readonly keys: Key[] = []
   readonly shared: boolean
   private readonly places = new KeyMap<number>()
-  /** A `put` usually follows a `get` of the same key. */
-  private lastKey: Key = null
-  private lastPlace: number | undefined = undefined
 
   constructor(shared: boolean) {
     this.shared = shared
@@ -23,13 +20,7 @@ export class MapPlaces {
 
   /** Throws if it is no key. */
   of(key: Key): number | undefined {
-    if (key === this.lastKey) return this.lastPlace
-    const place = this.places.get(key)
-    if (typeof key !== 'object' || key === null) {
-      this.lastKey = key
-      this.lastPlace = place
-    }
-    return place
+    return this.places.get(key)
   }
 
   isFull(): boolean {
@@ -41,7 +32,6 @@ export class MapPlaces {
     this.places.set(key, place)
     // The caller may change an array after this.
     this.keys.push(copyValue(key))
-    if (key === this.lastKey) this.lastPlace = place
     return place
   }
 }

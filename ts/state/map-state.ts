@@ -10,6 +10,7 @@ import { isMutable } from './value-state.js'
 /** More decoded entries than this are written back and forgotten. */
 const MOST_DECODED = 4096
 const ENTRY_OVERHEAD = 64
+const NO_ENTRY = -1
 
 /** `get`, `put` and `remove` cost O(1) at any size, and a loop costs only as far as it goes. */
 export class MapHandle implements MapState<Key, unknown>, Holder {
@@ -22,6 +23,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   /** The entries that this callback may have changed. Past the limit they are not noted, and the map is written back. */
   private readonly used: Entry[] = []
   private usedCount = 0
+  private lastEntry: Entry = NO_ENTRY
 
   constructor(store: KeyedStore, column: Column, ttl: Ttl | undefined) {
     this.stateName = column.info.name
@@ -41,6 +43,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   get(key: Key): unknown {
     const map = this.current()
     const entry = map.entryFor(key, 0)
+    this.lastEntry = entry
     return map.has(entry) ? this.read(map, entry) : undefined
   }
 
@@ -54,7 +57,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   put(key: Key, value: unknown): void {
     const { ttl } = this
     const map = this.current()
-    const entry = map.entryFor(key, 0)
+    const entry = this.entryToChange(map, key)
     if (!map.has(entry)) map.add(entry, ttl === undefined ? undefined : this.store.expiryFor(ttl))
     else if (ttl !== undefined) this.refresh(map, entry)
     map.setValue(entry, value)
@@ -67,12 +70,13 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
 
   remove(key: Key): void {
     const map = this.current()
-    const entry = map.entryFor(key, 0)
+    const entry = this.entryToChange(map, key)
     if (map.has(entry)) map.remove(entry)
   }
 
   clear(): void {
     this.current().clear()
+    this.lastEntry = NO_ENTRY
     this.usedCount = 0
   }
 
@@ -117,8 +121,15 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
   private hold(): DecodedMap {
     const { column, store } = this
     const slot = store.hold(this)
+    this.lastEntry = NO_ENTRY
     const cached = store.cache.get(column.cell(slot)) as DecodedMap | undefined
     return (this.map = cached ?? new DecodedMap(store.memory, column, slot, this.places))
+  }
+
+  /** A change usually follows a `get` of the same key. */
+  private entryToChange(map: DecodedMap, key: Key): Entry {
+    const { lastEntry } = this
+    return lastEntry !== NO_ENTRY && map.keyOf(lastEntry) === key ? lastEntry : map.entryFor(key, 0)
   }
 
   private read(map: DecodedMap, entry: Entry): unknown {

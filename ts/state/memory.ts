@@ -10,6 +10,8 @@ const { capacity, LENGTH_MASK, NAME_BUFFER, OFFSET_BITS, OFFSET_MASK, RELEASES }
 /** Up to this many bytes, a loop copies faster than a call. */
 const SHORT_COPY = 128
 
+export const PINNED_VALUE = Symbol('pinned')
+
 class Page {
   readonly bytes: Buffer
   readonly view: DataView
@@ -76,6 +78,14 @@ export class Memory {
     return this.readerAt(this.word(cell, 0), 0).value()
   }
 
+  /** The cell's value, undefined if it is empty, or PINNED_VALUE. It is `decode` with one look at the cell. */
+  read(cell: Address): unknown {
+    const { words } = this.page(cell)
+    const at = (cell & OFFSET_MASK) * 2
+    if (words[at + 1] > 0) return this.readerAt(words[at], 0).value()
+    return words[at + 1] === 0 ? undefined : PINNED_VALUE
+  }
+
   /** Puts a value in `writer`, and returns its length. */
   encode(value: unknown): number {
     this.writer.reset()
@@ -129,8 +139,12 @@ export class Memory {
   private resize(cell: Address, length: number, keep: boolean): Address {
     const { words } = this.page(cell)
     const at = (cell & OFFSET_MASK) * 2
+    return (words[at + 1] & LENGTH_MASK) === length ? words[at] : this.changeLength(words, at, cell, length, keep)
+  }
+
+  private changeLength(words: Int32Array, at: number, cell: Address, length: number, keep: boolean): Address {
     const old = words[at + 1] & LENGTH_MASK
-    if (old === length || (length < 0x4000_0000 && capacity(old) === capacity(length))) {
+    if (length < 0x4000_0000 && capacity(old) === capacity(length)) {
       words[at + 1] += length - old
       return words[at]
     }

@@ -1,7 +1,7 @@
 import { copyValue } from '../codec/copy.js'
 import type { Address, NativeStore } from '../native/store.js'
 import { Decoded, type DecodedCache, LARGE } from './decoded-cache.js'
-import type { Memory } from './memory.js'
+import { type Memory, PINNED_VALUE } from './memory.js'
 
 class LargeValue extends Decoded {
   value: unknown
@@ -40,9 +40,8 @@ export class ValueCells {
 
   /** A caller that changes the value must write it. */
   read(cell: Address): unknown {
-    const length = this.memory.word(cell, 1)
-    if (length > 0) return this.memory.decode(cell)
-    return length === 0 ? undefined : this.large(cell)?.value
+    const value = this.memory.read(cell)
+    return typeof value === 'symbol' && value === PINNED_VALUE ? this.large(cell)!.value : value
   }
 
   /** A value of the caller's own. */
@@ -52,21 +51,10 @@ export class ValueCells {
   }
 
   write(cell: Address, value: unknown, slot: number, stateName: string): void {
-    let large = this.large(cell)
-    if (large === undefined) {
-      const length = this.memory.encode(value)
-      this.memory.store(cell)
-      if (length <= LARGE) return
-      large = new LargeValue(this.memory, cell, slot, stateName)
-      large.weight = length
-      // The caller's object may also be, or be part of, another cell's value.
-      large.value = this.memory.decode(cell)
-    } else {
-      large.weight = large.measure(value)
-      large.value = value
-      large.dirty = true
-    }
-    this.cache.keep(large, true)
+    if (this.isDecoded(cell)) return this.writeLarge(this.large(cell)!, value)
+    const length = this.memory.encode(value)
+    this.memory.store(cell)
+    if (length > LARGE) this.keepDecoded(cell, length, slot, stateName)
   }
 
   /** Must come before the removal of an item whose cell was written here. */
@@ -78,6 +66,21 @@ export class ValueCells {
   clear(cell: Address): void {
     this.forget(cell)
     if (!this.isEmpty(cell)) this.native.resize(cell, 0, false)
+  }
+
+  private writeLarge(large: LargeValue, value: unknown): void {
+    large.weight = large.measure(value)
+    large.value = value
+    large.dirty = true
+    this.cache.keep(large, true)
+  }
+
+  private keepDecoded(cell: Address, length: number, slot: number, stateName: string): void {
+    const large = new LargeValue(this.memory, cell, slot, stateName)
+    large.weight = length
+    // The caller's object may also be, or be part of, another cell's value.
+    large.value = this.memory.decode(cell)
+    this.cache.keep(large, true)
   }
 
   private large(cell: Address): LargeValue | undefined {

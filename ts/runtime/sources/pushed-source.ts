@@ -24,7 +24,7 @@ export abstract class PushedSource extends SourceOperator {
   protected pushRecord(record: unknown, time: number): void {
     this.gathering.pass(this.job.copyRecords ? copyValue(record) : record, time)
     this.queued++
-    if (this.gathering.records.length >= BATCH_SIZE) this.gathering.flush()
+    if (this.gathering.gathered >= BATCH_SIZE) this.gathering.flush()
   }
 
   protected pushSignal(signal: Signal): void {

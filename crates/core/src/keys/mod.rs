@@ -16,6 +16,17 @@ pub fn key_group(hash: u64, key_groups: u32) -> u32 {
     (((hash >> 32) * u64::from(key_groups)) >> 32) as u32
 }
 
+/// Most keys are short enough for two overlapping loads, which beat a call to `memcmp`.
+#[inline(always)]
+pub fn same(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        len if len != b.len() => false,
+        4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        _ => a == b,
+    }
+}
+
 /// Keys laid end to end, as JavaScript writes a batch of them.
 #[derive(Clone, Copy)]
 pub struct KeyBatch<'a> {
@@ -52,6 +63,19 @@ mod tests {
         let golden: [(&[u8], u64, u32); 3] =
             [(b"", 0x2309fb805bd435f6, 17), (b"user-1", 0xd7f29ccdcc1d9773, 107), (&[7; 300], 0x26e2809d36d21243, 19)];
         assert_eq!(golden.map(|(key, ..)| (key, hash(key), key_group(hash(key), 128))), golden);
+    }
+
+    #[test]
+    fn keys_that_differ_in_any_byte_are_not_the_same() {
+        for len in 1..20 {
+            let key = vec![1; len];
+            assert!(same(&key, &key.clone()) && !same(&key, &key[1..]));
+            for at in 0..len {
+                let mut other = key.clone();
+                other[at] = 2;
+                assert!(!same(&key, &other));
+            }
+        }
     }
 
     #[test]

@@ -5,6 +5,7 @@ use super::columns::{Column, Layout};
 use super::heap::{Address, Heap, PINNED};
 use super::index::Index;
 use super::{Result, StateError};
+use crate::keys::same;
 use crate::timers::Time;
 
 const MAX_ITEMS: u32 = 16_000_000;
@@ -131,7 +132,7 @@ impl Column {
     pub fn find(&self, heap: &Heap, slot: u32, name: &[u8]) -> Option<Item> {
         match self.index(heap, slot) {
             Some(index) => index.named(heap, name),
-            None => self.items(heap, slot).find(|item| item.name(heap) == name),
+            None => self.items(heap, slot).find(|item| same(item.name(heap), name)),
         }
     }
 

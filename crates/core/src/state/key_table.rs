@@ -1,6 +1,6 @@
 use super::heap::{Address, Heap};
 use super::{Result, StateError};
-use crate::keys::{hash, key_group};
+use crate::keys::{hash, key_group, same};
 use crate::prefetch::prefetch;
 use std::ops::Range;
 
@@ -121,7 +121,7 @@ impl KeyTable {
     #[inline]
     pub fn find(&self, heap: &Heap, key: &[u8], hash: u64) -> Result<Option<u32>> {
         let mut slots = self.shards[self.shard_for(hash)?].probe(hash as u32).map(|(_, slot)| slot);
-        Ok(slots.find(|&slot| self.key(heap, slot) == key))
+        Ok(slots.find(|&slot| same(self.key(heap, slot), key)))
     }
 
     /// The key must not be there yet.
@@ -161,7 +161,7 @@ impl KeyTable {
         self.row_chunks[(slot / CHUNK_SLOTS) as usize] + slot % CHUNK_SLOTS * ROW_UNITS
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key<'heap>(&self, heap: &'heap Heap, slot: u32) -> &'heap [u8] {
         let row = self.row(slot);
         let len = heap.word(row, 0) as usize;
