@@ -2,7 +2,7 @@ import { explain, guardDepth } from './faults.js'
 import { type Fields, Limit } from './format.js'
 import { copyEach } from './generate.js'
 import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, makeBinary } from './kinds.js'
-import { plainShapes, shapesOf } from './shape-trie.js'
+import { plainShapes, ShapeGuess, shapesOf } from './shape-trie.js'
 
 /** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
 export function copyValue<T>(value: T): T {
@@ -11,6 +11,21 @@ export function copyValue<T>(value: T): T {
     return copyObject(value, 0) as T
   } catch (error) {
     throw explain(error, value, 'copy')
+  }
+}
+
+/** `copyValue` for one stream of records. */
+export class Copier {
+  private readonly shapes = new ShapeGuess()
+
+  copy<T>(value: T): T {
+    if (typeof value !== 'object' || value === null) return value
+    if (Array.isArray(value) || ArrayBuffer.isView(value)) return copyValue(value)
+    try {
+      return (this.shapes.find(value as Fields)?.copy(value as Fields, 1, copyObject) ?? copyOther(value, 1)) as T
+    } catch (error) {
+      throw explain(error, value, 'copy')
+    }
   }
 }
 

@@ -3,7 +3,7 @@ import { explain, FAULT, guardDepth, TOO_LARGE } from './faults.js'
 import { type Fields, Limit, Tag } from './format.js'
 import { bytesOf, Form, isPlainArray, type Kind, kindOf } from './kinds.js'
 import { writeBigInt, writeHeader, writeNumber, writeString } from './scalars.js'
-import { plainShapes, shapesOf } from './shape-trie.js'
+import { plainShapes, ShapeGuess, shapesOf } from './shape-trie.js'
 import { ShapeSet } from './shapes.js'
 
 /** More than generated code ever reserves beyond what it writes. */
@@ -13,6 +13,7 @@ export class ValueWriter extends ByteWriter {
   readonly shapes = new ShapeSet()
   /** Where the value being written began, or -1 between values. */
   private start = -1
+  private readonly roots = new ShapeGuess()
 
   /** A document relaxes both: it may be larger than a value, and it wraps values in a few levels of its own. */
   constructor(
@@ -26,7 +27,7 @@ export class ValueWriter extends ByteWriter {
   value(value: unknown): void {
     const start = (this.start = this.position)
     try {
-      this.nested(value, this.rootDepth)
+      this.root(value)
       if (this.position - start > this.maxBytes) throw TOO_LARGE
     } catch (error) {
       this.position = start
@@ -69,6 +70,14 @@ export class ValueWriter extends ByteWriter {
   protected override grow(needed: number): void {
     if (this.start >= 0 && needed - this.start > this.maxBytes + RESERVE_MARGIN) throw TOO_LARGE
     super.grow(needed)
+  }
+
+  private root(value: unknown): void {
+    if (typeof value === 'object' && value !== null && !Array.isArray(value) && !ArrayBuffer.isView(value)) {
+      const shape = this.roots.find(value as Fields)
+      if (shape?.write(this, value as Fields, this.rootDepth + 1)) return this.shapes.add(shape)
+    }
+    this.nested(value, this.rootDepth)
   }
 
   private array(items: unknown[], depth: number): void {

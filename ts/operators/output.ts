@@ -1,4 +1,4 @@
-import { copyValue } from '../codec/copy.js'
+import { Copier } from '../codec/copy.js'
 import { BATCH_SIZE, type Batch, batchOf, type Message, type Receiver } from './messages.js'
 
 interface Link {
@@ -10,13 +10,13 @@ interface Link {
 export class Output {
   gathered = 0
   sent = 0
-  private records: unknown[] = []
+  private records = roomForRecords(0)
   private times: number[] | undefined = undefined
   private readonly links: Link[] = []
-  private readonly copies: boolean
+  private readonly copier: Copier | undefined
 
   constructor(copies: boolean) {
-    this.copies = copies
+    this.copier = copies ? new Copier() : undefined
   }
 
   connect(receiver: Receiver, input: number): void {
@@ -25,7 +25,7 @@ export class Output {
 
   /** For a record that its emitter may still hold. */
   emit(record: unknown, time: number): void {
-    this.pass(this.copies && typeof record === 'object' ? copyValue(record) : record, time)
+    this.pass(this.copier === undefined ? record : this.copier.copy(record), time)
   }
 
   /** For a record that nobody else holds. */
@@ -42,14 +42,14 @@ export class Output {
     records.length = gathered
     if (times !== undefined) times.length = gathered
     // The next batch is likely to be as long, and then its array need not grow.
-    this.records = withRoom(Math.min(gathered, 2 * BATCH_SIZE))
+    this.records = roomForRecords(Math.min(gathered, 2 * BATCH_SIZE))
     this.times = undefined
     this.gathered = 0
     this.send(batchOf(records, times))
   }
 
   private startTimes(at: number, time: number): void {
-    this.times = withRoom<number>(Math.max(at + 1, this.records.length)).fill(NaN)
+    this.times = roomForTimes(Math.max(at + 1, this.records.length))
     this.times[at] = time
   }
 
@@ -58,15 +58,16 @@ export class Output {
     const { links } = this
     this.sent += batch.records.length
     for (let i = 0; i < links.length; i++) {
-      const shared = i < links.length - 1
-      const own = shared
-        ? batchOf(
-            batch.records.map((record) => (this.copies ? copyValue(record) : record)),
-            batch.times,
-          )
-        : batch
+      const own = i < links.length - 1 ? batchOf(this.copyAll(batch.records), batch.times) : batch
       links[i].receiver.receive(links[i].input, own)
     }
+  }
+
+  private copyAll(records: unknown[]): unknown[] {
+    const { copier } = this
+    const copies = records.slice()
+    if (copier !== undefined) for (let i = 0; i < copies.length; i++) copies[i] = copier.copy(copies[i])
+    return copies
   }
 
   signal(signal: Exclude<Message, Batch>): void {
@@ -74,7 +75,13 @@ export class Output {
   }
 }
 
-function withRoom<T>(length: number): T[] {
-  // oxlint-disable-next-line unicorn/no-new-array -- no other way allocates without filling
-  return new Array<T>(length)
+// V8 learns the kind of an array's elements from where it was made, so each kind has its own function.
+/* oxlint-disable unicorn/no-new-array -- nothing else allocates an array this quickly */
+
+function roomForRecords(length: number): unknown[] {
+  return new Array<unknown>(length)
+}
+
+function roomForTimes(length: number): number[] {
+  return new Array<number>(length).fill(NaN)
 }
