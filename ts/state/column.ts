@@ -2,6 +2,7 @@ import type { TimeDomain } from '../api/functions.js'
 import type { Key } from '../api/values.js'
 import * as heap from '../native/layout.js'
 import type { Address, Layout, NativeStore } from '../native/store.js'
+import type { Decoded } from './decoded-cache.js'
 import type { Memory } from './memory.js'
 
 const { CHUNK_BITS, CHUNK_MASK, MARKS, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SECOND_TIME, SLOT, TIME, VALUE_CELL } =
@@ -27,6 +28,8 @@ export type Item = Address
 export class Column {
   readonly id: number
   readonly info: ColumnInfo
+  /** The decoded cache's entries for the first slots, which it keeps here. */
+  readonly decoded: (Decoded | undefined)[] = []
   private readonly native: NativeStore
   private readonly memory: Memory
   private readonly chunks: Address[] = []

@@ -1,10 +1,13 @@
 import { measureValue } from '../codec/measure.js'
 import { LENGTH_MASK, PINNED } from '../native/layout.js'
 import type { Address, NativeStore } from '../native/store.js'
+import type { Column } from './column.js'
 import type { Memory } from './memory.js'
 
 /** From this many bytes on, decoding a value for each record costs more than keeping it decoded. */
 export const LARGE = 1024
+/** With more keys than this, small values would leave the cache before they are used again. */
+export const FEW_KEYS = 16_384
 const BUDGET = 16 << 20
 /** Roughly what an entry's own objects take. */
 const OVERHEAD = 256
@@ -13,7 +16,7 @@ const OVERHEAD = 256
 export abstract class Decoded {
   readonly cell: Address
   readonly slot: number
-  readonly stateName: string
+  readonly column: Column
   dirty = false
   /** An estimate, in bytes. */
   weight = 0
@@ -23,10 +26,11 @@ export abstract class Decoded {
   private largeUses = 0
   private largeSize = 0
 
-  constructor(cell: Address, slot: number, stateName: string) {
+  /** The cell is the slot's own in the column, or that of one of its items. */
+  constructor(column: Column, slot: number, cell = column.cell(slot)) {
     this.cell = cell
     this.slot = slot
-    this.stateName = stateName
+    this.column = column
   }
 
   abstract writeBack(): void
@@ -65,12 +69,15 @@ export class DecodedCache {
     return this.memory.word(cell, 1) < 0 ? this.entries.get(cell) : undefined
   }
 
+  /** The entry of a slot's own cell. For the first slots that takes no search. */
+  ofSlot(column: Column, slot: number): Decoded | undefined {
+    if (slot >= FEW_KEYS) return this.get(column.cell(slot))
+    return slot < column.decoded.length ? column.decoded[slot] : undefined
+  }
+
   /** Adds the entry, or takes note of its new weight. `used` shields it from eviction after this batch. */
   keep(entry: Decoded, used: boolean): void {
-    if (entry.charged === 0) {
-      this.entries.set(entry.cell, entry)
-      this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) | PINNED)
-    }
+    if (entry.charged === 0) this.add(entry)
     const charge = entry.weight + OVERHEAD
     this.weight += charge - entry.charged
     entry.charged = charge
@@ -81,6 +88,7 @@ export class DecodedCache {
   drop(entry: Decoded): void {
     if (entry.charged === 0) return
     this.entries.delete(entry.cell)
+    if (entry.column.decoded.at(entry.slot) === entry) entry.column.decoded[entry.slot] = undefined
     this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) & LENGTH_MASK)
     this.weight -= entry.charged
     entry.charged = 0
@@ -89,13 +97,22 @@ export class DecodedCache {
   /** Brings the bytes up to date, of one state or of all. The entries stay. */
   flush(stateName?: string): void {
     for (const entry of this.entries.values()) {
-      if (stateName === undefined || entry.stateName === stateName) this.clean(entry)
+      if (stateName === undefined || entry.column.info.name === stateName) this.clean(entry)
     }
   }
 
   endBatch(): void {
     if (this.weight > BUDGET) this.evict()
     this.batch++
+  }
+
+  private add(entry: Decoded): void {
+    const { cell, column, slot } = entry
+    this.entries.set(cell, entry)
+    this.memory.setWord(cell, 1, this.memory.word(cell, 1) | PINNED)
+    if (slot >= FEW_KEYS || cell !== column.cell(slot)) return
+    while (column.decoded.length <= slot) column.decoded.push(undefined)
+    column.decoded[slot] = entry
   }
 
   private evict(): void {

@@ -43,12 +43,10 @@ export class DecodedMap extends Decoded {
   private fields: unknown[] = []
   private places: MapPlaces
   private readonly memory: Memory
-  private readonly column: Column
 
   constructor(memory: Memory, column: Column, slot: number, places: MapPlaces) {
-    super(column.cell(slot), slot, column.info.name)
+    super(column, slot)
     this.memory = memory
-    this.column = column
     this.places = places
     this.size = memory.length(this.cell)
   }

@@ -4,15 +4,13 @@ import { messageOf, UsageError } from '../errors.js'
 import { CHUNK_BITS, CHUNK_MASK, INLINE_KEY, ROW_UNITS } from '../native/layout.js'
 import { type Address, NativeStore } from '../native/store.js'
 import { Column, type ColumnInfo } from './column.js'
-import { type Decoded, DecodedCache, LARGE } from './decoded-cache.js'
+import { type Decoded, DecodedCache, FEW_KEYS, LARGE } from './decoded-cache.js'
 import { Expiry } from './expiry.js'
 import { KeyBuffer } from './key-groups.js'
 import { Memory } from './memory.js'
 import { TimerQueue } from './timer-queue.js'
 import { ValueCells } from './value-cells.js'
 
-/** With more keys than this, small collections would leave the cache before they are used again. */
-const FEW_KEYS = 16_384
 const NO_SLOT = -1
 
 /** A state handle that holds decoded values of the current key. */
@@ -64,7 +62,7 @@ export class KeyedStore {
     const native = (this.native = new NativeStore(keyGroups, firstGroup, endGroup))
     this.memory = new Memory(native)
     this.cache = new DecodedCache(native, this.memory, (error, entry) => {
-      throw new WriteBackError(entry.stateName, this.keyOf(entry.slot), error)
+      throw new WriteBackError(entry.column.info.name, this.keyOf(entry.slot), error)
     })
     this.cells = new ValueCells(native, this.memory, this.cache)
     this.eventTimers = new TimerQueue(native, 0)
@@ -159,8 +157,12 @@ export class KeyedStore {
     this.native.endBatch()
   }
 
+  hasFewKeys(): boolean {
+    return this.keyCount <= FEW_KEYS
+  }
+
   isWorthCaching(entry: Decoded, bytes: number): boolean {
-    return entry.charged > 0 || this.keyCount <= FEW_KEYS || bytes > LARGE
+    return entry.charged > 0 || this.hasFewKeys() || bytes > LARGE
   }
 
   /** When an item that is written now expires. The caller must give it that time. */

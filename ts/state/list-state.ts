@@ -15,12 +15,10 @@ class DecodedList extends Decoded {
   /** Under a TTL, when the values that are not stored yet expire. */
   expiry = 0
   private readonly memory: Memory
-  private readonly column: Column
 
   constructor(memory: Memory, column: Column, slot: number) {
-    super(column.cell(slot), slot, column.info.name)
+    super(column, slot)
     this.memory = memory
-    this.column = column
   }
 
   writeBack(): void {
@@ -133,7 +131,7 @@ export class ListHandle implements ListState<unknown>, Holder {
 
   private hold(): void {
     this.slot = this.store.hold(this)
-    this.list = this.store.cache.get(this.column.cell(this.slot)) as DecodedList | undefined
+    this.list = this.store.cache.ofSlot(this.column, this.slot) as DecodedList | undefined
     this.held = true
     this.read = false
   }

@@ -122,7 +122,7 @@ export class MapHandle implements MapState<Key, unknown>, Holder {
     const { column, store } = this
     const slot = store.hold(this)
     this.lastEntry = NO_ENTRY
-    const cached = store.cache.get(column.cell(slot)) as DecodedMap | undefined
+    const cached = store.cache.ofSlot(column, slot) as DecodedMap | undefined
     return (this.map = cached ?? new DecodedMap(store.memory, column, slot, this.places))
   }
 

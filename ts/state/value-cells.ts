@@ -1,15 +1,19 @@
 import { copyValue } from '../codec/copy.js'
 import type { Address, NativeStore } from '../native/store.js'
+import type { Column } from './column.js'
 import { Decoded, type DecodedCache, LARGE } from './decoded-cache.js'
 import { type Memory, PINNED_VALUE } from './memory.js'
 
-class LargeValue extends Decoded {
+export class DecodedValue extends Decoded {
   value: unknown
   private readonly memory: Memory
 
-  constructor(memory: Memory, cell: Address, slot: number, stateName: string) {
-    super(cell, slot, stateName)
+  /** It decodes the cell: the object that was written there may also be, or be part of, another cell's value. */
+  constructor(memory: Memory, column: Column, slot: number, cell: Address) {
+    super(column, slot, cell)
     this.memory = memory
+    this.value = memory.decode(cell)
+    this.weight = memory.length(cell)
   }
 
   writeBack(): void {
@@ -50,11 +54,11 @@ export class ValueCells {
     return large === undefined ? this.read(cell) : copyValue(large.value)
   }
 
-  write(cell: Address, value: unknown, slot: number, stateName: string): void {
+  write(cell: Address, value: unknown, column: Column, slot: number): void {
     if (this.isDecoded(cell)) return this.writeLarge(this.large(cell)!, value)
     const length = this.memory.encode(value)
     this.memory.store(cell)
-    if (length > LARGE) this.keepDecoded(cell, length, slot, stateName)
+    if (length > LARGE) this.cache.keep(new DecodedValue(this.memory, column, slot, cell), true)
   }
 
   /** Must come before the removal of an item whose cell was written here. */
@@ -68,22 +72,14 @@ export class ValueCells {
     if (!this.isEmpty(cell)) this.native.resize(cell, 0, false)
   }
 
-  private writeLarge(large: LargeValue, value: unknown): void {
+  private writeLarge(large: DecodedValue, value: unknown): void {
     large.weight = large.measure(value)
     large.value = value
     large.dirty = true
     this.cache.keep(large, true)
   }
 
-  private keepDecoded(cell: Address, length: number, slot: number, stateName: string): void {
-    const large = new LargeValue(this.memory, cell, slot, stateName)
-    large.weight = length
-    // The caller's object may also be, or be part of, another cell's value.
-    large.value = this.memory.decode(cell)
-    this.cache.keep(large, true)
-  }
-
-  private large(cell: Address): LargeValue | undefined {
-    return this.cache.get(cell) as LargeValue | undefined
+  private large(cell: Address): DecodedValue | undefined {
+    return this.cache.get(cell) as DecodedValue | undefined
   }
 }

@@ -1,20 +1,26 @@
 import type { AggregateFunction, FoldingState, Ttl, ValueState } from '../api/state.js'
-import type { Address } from '../native/store.js'
+import { Copier } from '../codec/copy.js'
+import { isSmallAndFlat } from '../codec/measure.js'
 import type { Column } from './column.js'
+import { FEW_KEYS, LARGE } from './decoded-cache.js'
 import type { Holder, KeyedStore } from './keyed-store.js'
+import { DecodedValue } from './value-cells.js'
 
 /** Whether a callback that has read this value could change it in place. */
 export function isMutable(value: unknown): boolean {
   return typeof value === 'object' && value !== null
 }
 
-/** Decodes the value at its first use in a callback, and writes it back when the callback ends. */
+/**
+ * Decodes the value at its first use in a callback, and writes it back when the callback ends. While the store has few
+ * keys, a small flat object that is written twice stays decoded, as a large value always does.
+ */
 export class ValueHandle implements ValueState<unknown>, Holder {
   readonly stateName: string
   protected readonly store: KeyedStore
   protected readonly column: Column
   protected slot = 0
-  private cell: Address = 0
+  private readonly copier = new Copier()
   private current: unknown = undefined
   private held = false
   private dirty = false
@@ -52,17 +58,38 @@ export class ValueHandle implements ValueState<unknown>, Holder {
   }
 
   protected read(): unknown {
-    return this.store.cells.read(this.cell)
+    const decoded = this.decoded()
+    return decoded === undefined ? this.store.cells.read(this.column.cell(this.slot)) : decoded.value
   }
 
   protected write(value: unknown): void {
-    if (value === undefined) this.store.cells.clear(this.cell)
-    else this.store.cells.write(this.cell, value, this.slot, this.stateName)
+    const decoded = this.decoded()
+    if (decoded === undefined || !isMutable(value) || !isSmallAndFlat(value)) return this.writeCell(value, decoded)
+    // The caller's own object may be stored under other keys too.
+    if (value !== decoded.value) decoded.value = this.copier.copy(value)
+    decoded.dirty = true
+  }
+
+  private writeCell(value: unknown, decoded: DecodedValue | undefined): void {
+    const { column, slot, store } = this
+    const cell = column.cell(slot)
+    if (value === undefined) return store.cells.clear(cell)
+    if (decoded !== undefined && decoded.weight <= LARGE) store.cache.drop(decoded)
+    const busy = slot < FEW_KEYS && store.hasFewKeys() && isMutable(value) && !store.cells.isEmpty(cell)
+    store.cells.write(cell, value, column, slot)
+    if (busy && !store.cells.isDecoded(cell) && isSmallAndFlat(value)) {
+      store.cache.keep(new DecodedValue(store.memory, column, slot, cell), false)
+    }
+  }
+
+  /** Past the first slots, the cell itself says whether its value is decoded. */
+  private decoded(): DecodedValue | undefined {
+    const { slot } = this
+    return slot < FEW_KEYS ? (this.store.cache.ofSlot(this.column, slot) as DecodedValue | undefined) : undefined
   }
 
   private hold(): void {
     this.slot = this.store.hold(this)
-    this.cell = this.column.cell(this.slot)
     this.held = true
     this.dirty = false
   }
