@@ -1,5 +1,6 @@
 // How records get from one stage to the next. Within a task index they go as they are; to any other, as bytes.
 import type { Key } from '../api/values.js'
+import { copyValue } from '../codec/copy.js'
 import { decodeValue, encodeValue } from '../codec/document.js'
 import type { Routing } from '../graph/nodes.js'
 import { synchronous } from '../operators/failures.js'
@@ -64,7 +65,7 @@ export class EdgeWriter implements Receiver {
       try {
         const key = synchronous(select(record), 'The key selector')
         buffer.add(key)
-        keys.push(key)
+        keys.push(copyValue(key))
         routed.push(i)
       } catch {
         failed.push(i)
