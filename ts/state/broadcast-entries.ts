@@ -4,7 +4,7 @@ import { KeyMap } from '../codec/keys.js'
 type Pair = [Key, any]
 
 /** A table up to this size is listed anew after each write. */
-const MOST_LISTED = 256
+const MOST_LISTED = 64
 
 /**
  * The decoded entries of one broadcast state. A job may loop over them for every record, and a Map's iterator makes a
@@ -12,34 +12,42 @@ const MOST_LISTED = 256
  */
 export class BroadcastEntries {
   readonly map = new KeyMap<unknown>()
-  private listing: Listing | undefined = undefined
+  private listed: Pair[] | undefined = undefined
+  /** What the pairs hold, end to end, where no caller can reach it. */
+  private contents: unknown[] = []
 
   /** Must come with every change to `map`. */
   changed(): void {
-    this.listing = undefined
+    this.listed = undefined
   }
 
   pairs(): IterableIterator<Pair> {
-    if (this.listing === undefined) {
-      if (this.map.size > MOST_LISTED) return this.map.entries()
-      this.listing = { keys: [...this.map.keys()], values: [...this.map.values()], pairs: [...this.map.entries()] }
+    const { listed, contents } = this
+    if (listed === undefined) return this.list()
+    for (let at = 0; at < listed.length; at++) {
+      // A pair that a caller has changed is mended, so that is no way to write.
+      const pair = listed[at]
+      if (pair[1] !== contents[2 * at + 1]) return this.list()
+      pair[0] = contents[2 * at] as Key
     }
-    return new PairIterator(this.listing)
+    return new PairIterator(listed)
+  }
+
+  private list(): IterableIterator<Pair> {
+    if (this.map.size > MOST_LISTED) return this.map.entries()
+    this.listed = [...this.map.entries()]
+    this.contents = this.listed.flat()
+    return new PairIterator(this.listed)
   }
 }
 
-interface Listing {
-  readonly keys: readonly Key[]
-  readonly values: readonly unknown[]
-  readonly pairs: Pair[]
-}
-
+/** An array's own iterator is slower here: V8 inlines it only where it can see which array it is. */
 class PairIterator implements IterableIterator<Pair> {
-  readonly #listing: Listing
+  readonly #pairs: readonly Pair[]
   #at = 0
 
-  constructor(listing: Listing) {
-    this.#listing = listing
+  constructor(pairs: readonly Pair[]) {
+    this.#pairs = pairs
   }
 
   [Symbol.iterator](): this {
@@ -48,16 +56,7 @@ class PairIterator implements IterableIterator<Pair> {
 
   /** One result object for both cases, which V8 can then do without. */
   next(): IteratorResult<Pair> {
-    const { keys, values, pairs } = this.#listing
-    const at = this.#at++
-    const done = at >= pairs.length
-    let value: Pair | undefined
-    if (!done) {
-      value = pairs[at]
-      // A pair that a caller has changed is mended, so that is no way to write.
-      if (value[1] === values[at]) value[0] = keys[at]
-      else value = pairs[at] = [keys[at], values[at]]
-    }
-    return { value, done } as IteratorResult<Pair>
+    const done = this.#at >= this.#pairs.length
+    return { value: done ? undefined : this.#pairs[this.#at++], done } as IteratorResult<Pair>
   }
 }

@@ -41,7 +41,8 @@ impl Item {
 
     pub fn prefetch_links(self, heap: &Heap) {
         heap.prefetch(heap.word(self.cell(), 0));
-        heap.prefetch(self.previous(heap).0);
+        heap.prefetch(heap.word(self.0, PREVIOUS));
+        heap.prefetch(heap.word(self.0, NEXT));
     }
 
     pub fn cell(self) -> Address {

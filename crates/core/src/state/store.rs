@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 /// With fewer keys than this, the state is in the processor's cache and prefetching is wasted work.
 const PREFETCH_FROM: u32 = 8192;
+/// Keys in one pass: enough for their misses to overlap, and few enough to be in the first cache for the next pass.
+const PREFETCHED: usize = 64;
 
 /// Work comes in batches. Slots and removed items stay valid until `end_batch`, which frees the keys left empty.
 pub struct Store {
@@ -73,16 +75,19 @@ impl Store {
         hashes.clear();
         hashes.extend(keys.iter().map(hash));
         let large = self.keys.live() > PREFETCH_FROM;
-        if large {
-            hashes.iter().for_each(|&hash| self.keys.prefetch_bucket(hash));
-            hashes.iter().filter_map(|&hash| self.keys.guess(hash)).for_each(|slot| self.prefetch_slot(slot));
-        }
-        for ((key, &hash), slot) in keys.iter().zip(&hashes).zip(slots.iter_mut()) {
-            *slot = self.slot_for(key, hash)?;
-            self.touched.push(*slot);
-        }
-        if large {
-            self.prefetch_values(&slots[..hashes.len()]);
+        let mut keys = keys.iter();
+        for (hashes, slots) in hashes.chunks(PREFETCHED).zip(slots.chunks_mut(PREFETCHED)) {
+            if large {
+                hashes.iter().for_each(|&hash| self.keys.prefetch_bucket(hash));
+                hashes.iter().filter_map(|&hash| self.keys.guess(hash)).for_each(|slot| self.prefetch_slot(slot));
+            }
+            for ((&hash, slot), key) in hashes.iter().zip(slots.iter_mut()).zip(&mut keys) {
+                *slot = self.slot_for(key, hash)?;
+                self.touched.push(*slot);
+            }
+            if large {
+                self.prefetch_values(&slots[..hashes.len()]);
+            }
         }
         self.hashes = hashes;
         Ok(())
@@ -229,12 +234,12 @@ impl Store {
         self.timers.iter().for_each(|timers| timers.prefetch(slot));
     }
 
-    /// Each value or first item. Then, in a sorted collection, that item's value and the last item.
+    /// Each value or first item. Then, in a collection that is searched, what that item leads to.
     fn prefetch_values(&self, slots: &[u32]) {
         let heap = &self.heap;
         for column in &self.columns {
             slots.iter().for_each(|&slot| heap.prefetch(heap.word(column.cell(slot), 0)));
-            if column.layout == Layout::Sorted {
+            if matches!(column.layout, Layout::Sorted | Layout::Map) {
                 slots.iter().filter_map(|&slot| column.first(heap, slot)).for_each(|first| first.prefetch_links(heap));
             }
         }
