@@ -22,9 +22,9 @@ function compare(title, columns, jobs, sizes, figureOf, limit) {
 
 compare(
   'peak MiB, by records',
-  ['1,000,000', '10,000,000'],
+  ['2,000,000', '20,000,000'],
   memoryJobs,
-  [1e6, 1e7],
+  [2e6, 2e7],
   (name, size) => run('memory', name, size).peakRssMb,
   1.2,
 )

@@ -16,8 +16,11 @@ export interface BarrierMessage {
 
 export type Wire = Message | EncodedBatch | BarrierMessage
 
-/** A sender that has this many messages unread has no credit. It can still send: emitting never blocks. */
-export const CREDITS = 8
+/**
+ * A sender that has this many messages unread has no credit. It can still send: emitting never blocks. On one thread
+ * more would gain nothing, and batches that wait long end up in V8's old generation.
+ */
+const CREDITS = 2
 
 /** From one task along one edge to one task. It keeps order. */
 export class Channel {

@@ -1,8 +1,11 @@
 import type { Barrier, Tick } from '../operators/setup.js'
 import { decodeBatch } from './exchange.js'
-import { type Channel, CREDITS, type InputGate } from './input-gate.js'
+import type { Channel, InputGate } from './input-gate.js'
 import { SourceOperator } from './sources/source-operator.js'
 import type { OperatorPart, Task } from './task.js'
+
+/** Enough to take all that one batch of a source leads to, while it is still in the processor's cache. */
+const MESSAGES_PER_STEP = 8
 
 export interface LoopOwner {
   /** Takes the promise of the task's parts, when it has begun its snapshot. */
@@ -41,11 +44,11 @@ export class TaskLoop {
     return !this.snapshotting && this.injected === undefined && !task.isBusy() && this.gate.peek() === undefined
   }
 
-  /** Returns whether it did anything. It takes up to a channel's worth of input, which is still in the processor's cache. */
+  /** Returns whether it did anything. */
   step(): boolean {
     if (this.snapshotting) return false
     let moved = this.task.poll()
-    for (let turns = 0; turns < CREDITS; turns++) {
+    for (let turns = 0; turns < MESSAGES_PER_STEP; turns++) {
       const fed = !this.task.isBusy() && this.feed()
       const worked = this.hasRoom() && this.task.work()
       moved ||= fed || worked
