@@ -57,7 +57,7 @@ export class Scheduler {
     let lastTick = lastTurn
     while (!this.life.isCut()) {
       this.woken = false
-      if (schedule.round() || this.meetConditions()) await undefined
+      if (schedule.round() || this.meetConditions()) await Promise.resolve()
       else if (!this.woken) await this.sleep()
 
       if (performance.now() - lastTurn < SLICE) continue
