@@ -27,4 +27,9 @@ await buildIfChanged(
   () => run`napi build --platform --release --no-js --manifest-path crates/binding/Cargo.toml --output-dir native`,
   'See the errors above. It needs Rust, with cargo on the PATH: https://rustup.rs',
 )
-await buildIfChanged('dist', ['tsconfig.json', 'ts/**'], () => run`tsc`, "See the compiler's errors above.")
+await buildIfChanged(
+  'dist',
+  ['tsconfig.json', 'rollup.config.js', 'ts/**'],
+  () => run`tsc && rollup --config --silent`,
+  "See the compiler's errors above.",
+)

@@ -1,6 +1,5 @@
 import test from 'ava'
-import { WatermarkStrategy } from 'tailrace'
-import { watermarkSpecOf } from '../../dist/api/watermarks.js'
+import { watermarkSpecOf, WatermarkStrategy } from '../../dist/api/watermarks.js'
 
 const specOf = (strategy) => watermarkSpecOf('test', strategy)
 

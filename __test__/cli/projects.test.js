@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'ava'
-import { loadJob } from '../../dist/hosts/load-module.js'
+import { startJob } from 'tailrace'
 import { root, startNode, tailrace, temporaryFolder } from './processes.js'
 
 function project(t, files, manifest = { type: 'module' }) {
@@ -15,7 +15,8 @@ function project(t, files, manifest = { type: 'module' }) {
   return folder
 }
 
-const EMPTY_JOB = "import { defineJob } from 'tailrace'\nexport default defineJob(() => {}, { keyGroups: 7 })"
+const NAMED_JOB =
+  "import { defineJob } from 'tailrace'\nexport default defineJob((env) => env.fromData([]).name('seven'))"
 
 const FAILING = {
   'price.ts': `export interface Order {
@@ -96,9 +97,9 @@ test('a build function that can never return is reported', async (t) => {
 })
 
 test('a module is named by a path or a file URL', async (t) => {
-  const path = join(project(t, { 'a job #1?.js': EMPTY_JOB }), 'a job #1?.js')
+  const path = join(project(t, { 'a job #1?.js': NAMED_JOB }), 'a job #1?.js')
   for (const module of [path, pathToFileURL(path), pathToFileURL(path).href]) {
-    t.deepEqual((await loadJob(module)).options, { keyGroups: 7 })
+    t.is((await (await startJob(module)).result).metrics.operators[0].name, 'seven')
   }
 })
 
@@ -110,7 +111,7 @@ test('what is not a job module is refused', async (t) => {
     'job.py': '',
   })
   cpSync(join(root, 'dist'), join(folder, 'copy'), { recursive: true })
-  const refused = (module, message) => t.throwsAsync(loadJob(module), { code: 'TAILRACE_BAD_JOB_MODULE', message })
+  const refused = (module, message) => t.throwsAsync(startJob(module), { code: 'TAILRACE_BAD_JOB_MODULE', message })
 
   await refused(join(folder, 'named.js'), /has no default export.*export default alerts/)
   await refused(join(folder, 'bare.js'), /not a job.*export default defineJob/)

@@ -1,5 +1,5 @@
 import test from 'ava'
-import { csv, fileSource } from '../../dist/connectors/files/index.js'
+import { csv, fileSource } from 'tailrace'
 import { batchesOf, fileWith, readAll } from './helpers.js'
 
 const read = (t, content, columns, options) => readAll(fileWith(t, content), csv({ columns, ...options }))

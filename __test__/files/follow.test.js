@@ -2,7 +2,7 @@ import { appendFileSync, copyFileSync, mkdirSync, renameSync, rmSync, writeFileS
 import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
-import { csv, lines } from '../../dist/connectors/files/index.js'
+import { csv, lines } from 'tailrace'
 import { captureWarnings, fileWith, folder, startFollowing, until } from './helpers.js'
 
 const warnings = captureWarnings()

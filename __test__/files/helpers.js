@@ -2,9 +2,9 @@ import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { fileSource } from '../../dist/connectors/files/index.js'
+import { fileSource } from 'tailrace'
 
-export const FILES_MODULE = new URL('../../dist/connectors/files/index.js', import.meta.url).href
+export const FILES_MODULE = import.meta.resolve('tailrace')
 
 export function folder(t) {
   const path = realpathSync(mkdtempSync(join(tmpdir(), 'tailrace-files-')))

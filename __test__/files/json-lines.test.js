@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import test from 'ava'
 import fc from 'fast-check'
 import { z } from 'zod'
-import { fileSource, jsonLines } from '../../dist/connectors/files/index.js'
+import { fileSource, jsonLines } from 'tailrace'
 import { batchesOf, FILES_MODULE, fileWith, readAll } from './helpers.js'
 
 async function matchesJsonParse(t, path, lines) {

@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync 
 import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
-import { csv, fileSink, jsonLines, lines } from '../../dist/connectors/files/index.js'
+import { csv, fileSink, jsonLines, lines } from 'tailrace'
 import { captureWarnings, fileWith, folder, readAll, until } from './helpers.js'
 
 const warnings = captureWarnings()

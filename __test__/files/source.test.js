@@ -4,7 +4,7 @@ import { appendFileSync, mkdirSync, rmSync, symlinkSync, truncateSync, utimesSyn
 import { join, relative } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
-import { csv, fileSource, jsonLines, lines } from '../../dist/connectors/files/index.js'
+import { csv, fileSource, jsonLines, lines } from 'tailrace'
 import { batchesOf, captureWarnings, FILES_MODULE, fileWith, folder, readAll, until } from './helpers.js'
 
 test('lines keeps empty lines and takes any line break', async (t) => {

@@ -1,0 +1,16 @@
+// Joins what tsc wrote into a few files. Node takes longer to load the many modules than a small job takes to run.
+import { isAbsolute } from 'node:path'
+
+export default {
+  input: {
+    index: 'dist/index.js',
+    testing: 'dist/testing.js',
+    cli: 'dist/cli/main.js',
+    // Loaded by its path.
+    'typescript-hooks': 'dist/hosts/typescript-hooks.js',
+  },
+  external: (id) => !id.startsWith('.') && !id.startsWith('dist/') && !isAbsolute(id),
+  // Two folders deep, like the modules that find package.json and the addon from their own place.
+  output: { dir: 'dist/bundle', chunkFileNames: 'chunk-[name].js' },
+  onwarn: (warning, warn) => warning.code === 'CIRCULAR_DEPENDENCY' || warn(warning),
+}
