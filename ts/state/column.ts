@@ -44,7 +44,7 @@ export class Column {
 
   cell(slot: number): Address {
     const chunk = slot >>> CHUNK_BITS
-    while (this.chunks.length <= chunk) this.chunks.push(this.native.chunk(this.id, this.chunks.length))
+    if (this.chunks.length <= chunk) this.fetchChunks(chunk)
     return this.chunks[chunk] + (slot & CHUNK_MASK)
   }
 
@@ -61,11 +61,9 @@ export class Column {
     return first === 0 ? 0 : this.memory.word(first, PREVIOUS)
   }
 
-  /** Works on an item that was removed in this batch, too. */
+  /** Also works on the item that was removed last. */
   next(item: Item): Item {
-    let next = this.memory.word(item, NEXT)
-    while (next !== 0 && this.memory.word(next, SLOT) === REMOVED) next = this.memory.word(next, NEXT)
-    return next
+    return this.memory.word(item, NEXT)
   }
 
   isRemoved(item: Item): boolean {
@@ -153,6 +151,10 @@ export class Column {
 
   clear(slot: number): void {
     if (this.count(slot) > 0) this.native.clear(this.id, slot)
+  }
+
+  private fetchChunks(last: number): void {
+    while (this.chunks.length <= last) this.chunks.push(this.native.chunk(this.id, this.chunks.length))
   }
 
   private add(slot: number, time: number, name: Key | undefined, length: number): Item {

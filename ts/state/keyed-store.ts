@@ -110,12 +110,8 @@ export class KeyedStore {
   }
 
   currentSlot(): number {
-    if (this.slot !== NO_SLOT) return this.slot
-    throw new UsageError(
-      'NO_CURRENT_KEY',
-      'Keyed state and timers need a current key, and there is none here. Use them while processElement or onTimer ' +
-        'runs; in processBroadcastElement, reach keyed state with ctx.applyToKeyedState().',
-    )
+    if (this.slot === NO_SLOT) throw noCurrentKey()
+    return this.slot
   }
 
   currentKey(): Key {
@@ -211,4 +207,12 @@ export class KeyedStore {
     const row = this.rowChunks[chunk] + (slot & CHUNK_MASK) * ROW_UNITS
     return this.memory.keyAt(this.memory.word(row, 0) > INLINE_KEY ? this.memory.word(row, 2) : row + 1, 0)
   }
+}
+
+function noCurrentKey(): UsageError {
+  return new UsageError(
+    'NO_CURRENT_KEY',
+    'Keyed state and timers need a current key, and there is none here. Use them while processElement or onTimer ' +
+      'runs; in processBroadcastElement, reach keyed state with ctx.applyToKeyedState().',
+  )
 }

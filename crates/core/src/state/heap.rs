@@ -11,7 +11,8 @@ const MAX_PAGES: usize = 1 << (32 - OFFSET_BITS);
 /// A larger block has a page of its own, which goes back to the system when it is freed.
 const MAX_SHARED_BLOCK: usize = PAGE_BYTES / 2;
 const MAX_BLOCK: usize = 3 << 29;
-const SMALL_PAGES: usize = 4;
+/// The first page is small, so that little state takes little memory. The rest are huge pages where the system has them.
+const FIRST_PAGE_BYTES: usize = 256 << 10;
 
 /// Word 0 of the heap counts the pages in `released`, so that JavaScript knows when to ask.
 const RELEASES: Address = 0;
@@ -61,9 +62,9 @@ impl Heap {
             released: Vec::new(),
             free: [0; _],
             unused: (RESERVED_BYTES / 8) as Address,
-            unused_bytes: PAGE_BYTES - RESERVED_BYTES,
+            unused_bytes: FIRST_PAGE_BYTES - RESERVED_BYTES,
         };
-        heap.add_page(PAGE_BYTES, false)?;
+        heap.add_page(FIRST_PAGE_BYTES, false)?;
         Ok(heap)
     }
 
@@ -233,7 +234,7 @@ impl Heap {
         let reused = larger.rev().find_map(|class| Some((self.pop_free(class)?, capacity_of(class))));
         (self.unused, self.unused_bytes) = match reused {
             Some(room) => room,
-            None => (self.add_page(PAGE_BYTES, self.pages.len() >= SMALL_PAGES)?, PAGE_BYTES),
+            None => (self.add_page(PAGE_BYTES, true)?, PAGE_BYTES),
         };
         Ok(())
     }
@@ -285,6 +286,6 @@ mod tests {
             assert!(heap.value(cell) == model);
         }
         heap.clear(cell);
-        assert!(heap.pages.iter().flatten().all(|page| page.size() == PAGE_BYTES));
+        assert!(heap.pages.iter().flatten().all(|page| [FIRST_PAGE_BYTES, PAGE_BYTES].contains(&page.size())));
     }
 }
