@@ -1,7 +1,11 @@
 import test from 'ava'
-import { parseCommand } from '../../dist/cli/arguments.js'
+import { parseRequest } from '../../dist/cli/arguments.js'
+import { jobOptions } from '../../dist/cli/commands/run.js'
 
-const parse = (line) => parseCommand(line.split(' ').filter(Boolean))
+function parse(line) {
+  const { command, call } = parseRequest(line.split(' ').filter(Boolean))
+  return { kind: command.name, module: call.operands[0], options: jobOptions(call) }
+}
 
 test('each flag sets its option', (t) => {
   const line =
@@ -23,6 +27,13 @@ test('each flag sets its option', (t) => {
 test("a flag that is absent does not override the module's option", (t) => {
   t.deepEqual(parse('run job.ts').options, { args: [] })
   t.deepEqual(parse('run --checkpoint-interval 500ms job.ts').options, { checkpointing: { interval: 500 }, args: [] })
+})
+
+test('a flag may stand before the command', (t) => {
+  t.like(parse('--checkpoint-dir run run job.ts'), {
+    module: 'job.ts',
+    options: { checkpointing: { directory: 'run' } },
+  })
 })
 
 for (const [line, message] of [

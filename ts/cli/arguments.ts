@@ -1,121 +1,80 @@
 // From the words of a command line to the command that they mean.
-import { parseArgs } from 'node:util'
-import type { JobOptions } from '../api/jobs.js'
-import { UsageError } from '../errors.js'
+import { parseArgs, type ParseArgsConfig } from 'node:util'
+import { type Call, type Command, type Flag, wrongCall, WrongValue } from './command.js'
+import { COMMANDS } from './commands/index.js'
 
-export const HELP = `Usage: tailrace run JOB [OPTIONS] [-- ARGS...]
+export type Request =
+  | { kind: 'call'; command: Command; call: Call }
+  | { kind: 'help'; command: Command | undefined }
+  | { kind: 'version' }
 
-Runs JOB, a .ts or .js module whose default export comes from defineJob(). ARGS go to its build function.
-Records go to standard output, and everything else to standard error.
+const COMMON_FLAGS = { help: { type: 'boolean', short: 'h' }, version: { type: 'boolean', short: 'v' } } as const
 
-Options, which override the module's own:
-  --parallelism N              the number of tasks, which all run on one thread
-  --checkpoint-dir DIR         write checkpoints to DIR, and resume from the latest one there
-  --checkpoint-interval TIME   the time between checkpoints, such as 500ms, 2s or 5m
-  --guarantee G                exactly-once, at-least-once or at-most-once
-  --restore-from DIR           start from this savepoint
-  --drop-unclaimed-state       discard saved state that belongs to no operator
-
-  -h, --help                   show this text
-  -v, --version                show the version
-
-SIGINT or SIGTERM stops the job with a last checkpoint. A second signal cancels it.
-Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.
-`
-
-export interface RunCommand {
-  kind: 'run'
-  module: string
-  options: JobOptions & { args: string[] }
-}
-
-export type Command = RunCommand | { kind: 'help' | 'version' }
-
-const FLAGS = {
-  parallelism: { type: 'string' },
-  'checkpoint-dir': { type: 'string' },
-  'checkpoint-interval': { type: 'string' },
-  guarantee: { type: 'string' },
-  'restore-from': { type: 'string' },
-  'drop-unclaimed-state': { type: 'boolean' },
-  help: { type: 'boolean', short: 'h' },
-  version: { type: 'boolean', short: 'v' },
-} as const
-
-const GUARANTEES = ['exactly-once', 'at-least-once', 'at-most-once'] as const
-const MILLISECONDS: Record<string, number> = { ms: 1, s: 1_000, m: 60_000, h: 3_600_000 }
-
-export function parseCommand(words: readonly string[]): Command {
+export function parseRequest(words: readonly string[]): Request {
   const split = words.includes('--') ? words.indexOf('--') : words.length
-  const { values, positionals } = parseFlags(words.slice(0, split))
-  const [command, module, extra] = positionals
-  if (values.help || command === 'help') return { kind: 'help' }
-  if (values.version) return { kind: 'version' }
-  if (command === undefined) throw wrongCall('A command is missing, as in: tailrace run job.ts')
-  if (command !== 'run') throw wrongCall(`There is no command '${command}'. To run a job: tailrace run JOB`)
-  if (module === undefined) throw wrongCall('The job is missing, as in: tailrace run job.ts')
-  if (extra !== undefined) throw wrongCall(`'${extra}' is unexpected. Arguments for the job go after --.`)
+  const args = words.slice(0, split)
+  const rest = words.slice(split + 1)
 
-  const checkpointing = given({
-    directory: ifGiven(values['checkpoint-dir'], (text) => directory('--checkpoint-dir', text)),
-    interval: ifGiven(values['checkpoint-interval'], interval),
-    guarantee: ifGiven(values.guarantee, guarantee),
-  })
-  const options = given({
-    parallelism: ifGiven(values.parallelism, parallelism),
-    checkpointing: Object.keys(checkpointing).length > 0 ? checkpointing : undefined,
-    restoreFrom: ifGiven(values['restore-from'], (text) => directory('--restore-from', text)),
-    dropUnclaimedState: values['drop-unclaimed-state'],
-  })
-  return { kind: 'run', module, options: { ...options, args: words.slice(split + 1) } }
+  // Flags may stand before the command, so finding it takes the flags of all.
+  const { values, positionals } = parseArgs({ args, options: optionsOf(COMMANDS), strict: false })
+  const [name, topic] = positionals
+  if (name === 'help') return { kind: 'help', command: commandNamed(topic) }
+  const command = commandNamed(name)
+  if (values.help) return { kind: 'help', command }
+  if (values.version) return { kind: 'version' }
+  if (name === undefined) throw wrongCall('A command is missing, as in: tailrace run job.ts')
+  if (command === undefined) throw wrongCall(`There is no command '${name}'. To run a job: tailrace run JOB`)
+  return { kind: 'call', command, call: parseCall(command, args, rest) }
 }
 
-function parseFlags(args: string[]) {
-  const { tokens } = parseArgs({ args, options: FLAGS, strict: false, tokens: true })
-  for (const token of tokens) {
-    if (token.kind !== 'option' || Object.hasOwn(FLAGS, token.name)) continue
-    throw wrongCall(`There is no option ${token.rawName}. If it is meant for the job, put it after --.`)
+function commandNamed(name: string | undefined): Command | undefined {
+  return COMMANDS.find((command) => command.name === name)
+}
+
+function optionsOf(commands: readonly Command[]): NonNullable<ParseArgsConfig['options']> {
+  const flags = commands.flatMap((command) => Object.entries(command.flags))
+  const options = flags.map(([name, { value }]) => [name, { type: value === undefined ? 'boolean' : 'string' }])
+  return { ...Object.fromEntries(options), ...COMMON_FLAGS }
+}
+
+function parseCall(command: Command, args: string[], rest: string[]): Call {
+  const { values, positionals } = parseFlags(command, args)
+  // Where no job takes them, the words after -- are operands, which may then begin with a dash.
+  const operands = [...positionals.slice(1), ...(command.takesRest ? [] : rest)]
+
+  const missing = command.operands.at(operands.length)
+  if (missing !== undefined && !missing.optional) {
+    throw wrongCall(`The ${missing.what} is missing, as in: tailrace ${command.example}`, command.name)
+  }
+  const extra = operands.at(command.operands.length)
+  if (extra !== undefined) {
+    const advice = command.takesRest ? ' Arguments for the job go after --.' : ''
+    throw wrongCall(`'${extra}' is unexpected.${advice}`, command.name)
+  }
+
+  const flags = Object.entries(values).map(([name, given]) => [name, parseValue(command, name, given)])
+  return { operands, flags: Object.fromEntries(flags), rest: command.takesRest ? rest : [] }
+}
+
+function parseFlags(command: Command, args: string[]) {
+  const options = optionsOf([command])
+  for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
+    if (token.kind !== 'option' || Object.hasOwn(options, token.name)) continue
+    const advice = command.takesRest ? ' If it is meant for the job, put it after --.' : ''
+    throw wrongCall(`There is no option ${token.rawName}.${advice}`, command.name)
   }
   try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true })
+    return parseArgs({ args, options, allowPositionals: true })
   } catch (error) {
-    throw error instanceof TypeError ? wrongCall(error.message) : error
+    throw error instanceof TypeError ? wrongCall(error.message, command.name) : error
   }
 }
 
-function wrongCall(problem: string): UsageError {
-  return new UsageError('WRONG_CALL', `${problem}\nSee tailrace --help.`)
-}
-
-function ifGiven<T>(text: string | undefined, parse: (text: string) => T): T | undefined {
-  return text === undefined ? undefined : parse(text)
-}
-
-/** Leaves out the fields that are undefined, which must not override the module's. */
-function given<T extends object>(fields: T): Partial<T> {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<T>
-}
-
-function directory(flag: string, text: string): string {
-  if (text === '') throw wrongCall(`${flag} takes a directory, and it was given an empty name.`)
-  return text
-}
-
-function parallelism(text: string): number {
-  if (!/^\d+$/.test(text) || Number(text) < 1)
-    throw wrongCall(`--parallelism takes a whole number from 1, not '${text}'.`)
-  return Number(text)
-}
-
-function interval(text: string): number {
-  const [, amount, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h)$/.exec(text) ?? []
-  const milliseconds = Math.round(Number(amount) * MILLISECONDS[unit])
-  if (milliseconds > 0) return milliseconds
-  throw wrongCall(`--checkpoint-interval takes a time above 0 with its unit, such as 500ms, 2s or 5m, not '${text}'.`)
-}
-
-function guarantee(text: string): (typeof GUARANTEES)[number] {
-  const known = GUARANTEES.find((name) => name === text)
-  if (known === undefined) throw wrongCall(`--guarantee takes one of ${GUARANTEES.join(', ')}, not '${text}'.`)
-  return known
+function parseValue(command: Command, name: string, given: unknown): unknown {
+  const { parse }: Flag = command.flags[name]
+  try {
+    return parse !== undefined && typeof given === 'string' ? parse(given) : given
+  } catch (error) {
+    throw error instanceof WrongValue ? wrongCall(`--${name} takes ${error.message}.`, command.name) : error
+  }
 }

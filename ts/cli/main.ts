@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
-import { parseCommand, HELP } from './arguments.js'
+import { parseRequest } from './arguments.js'
 import { exitCodeOf, report } from './failure.js'
+import { commandHelp, generalHelp } from './help.js'
 
 /** Carries out a command line, and ends the process even if the job left a connection or a timer open. */
 export async function main(words: readonly string[]): Promise<never> {
@@ -20,13 +21,10 @@ export async function main(words: readonly string[]): Promise<never> {
 }
 
 async function carryOut(words: readonly string[]): Promise<number> {
-  const command = parseCommand(words)
-  if (command.kind === 'run') {
-    // Imported here, so that the other commands work without the addon.
-    const { run } = await import('./run.js')
-    return run(command)
-  }
-  process.stdout.write(command.kind === 'help' ? HELP : `${version()}\n`)
+  const request = parseRequest(words)
+  if (request.kind === 'call') return request.command.carryOut(request.call)
+  if (request.kind === 'version') process.stdout.write(`${version()}\n`)
+  else process.stdout.write(request.command === undefined ? generalHelp() : commandHelp(request.command))
   return 0
 }
 

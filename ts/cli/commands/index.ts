@@ -1,0 +1,8 @@
+import type { Command } from '../command.js'
+import { run } from './run.js'
+
+/** In the order of the help. */
+export const COMMANDS: readonly Command[] = [
+  // Each has a file in this folder.
+  run,
+]
