@@ -1,8 +1,9 @@
 // Runs the Rust tests and then the JavaScript tests, and ends with one line of totals.
 import { stripVTControlCharacters } from 'node:util'
-import { $, path } from 'zx'
+import { $, glob, path } from 'zx'
 
-const run = $({ cwd: path.join(import.meta.dirname, '..'), preferLocal: true, nothrow: true, quiet: true })
+const root = path.join(import.meta.dirname, '..')
+const run = $({ cwd: root, preferLocal: true, nothrow: true, quiet: true })
 
 async function count(command, passedPattern, failedPattern) {
   command.stdout.pipe(process.stdout)
@@ -20,10 +21,15 @@ const rust = await count(
   /^test result: .* (\d+) failed/gm,
 )
 const javaScript = await count(
-  run`ava`,
+  run`ava ${'!__test__/services/**'}`,
   /^ {2}(\d+) tests? passed$/gm,
   /^ {2}(\d+) (?:(?:tests?|hooks?) failed|uncaught exceptions?|unhandled rejections?|tests? remained pending.*)$/gm,
 )
+
+const serviceTests = await glob('*/**/*.test.js', { cwd: path.join(root, '__test__/services') })
+const leftOut = new Set(serviceTests.map((file) => file.split('/')[0]).toSorted())
+if (leftOut.size > 0) console.log('\nLeft out, as they need a server or a browser:')
+for (const name of leftOut) console.log(`  __test__/services/${name}: npm run test:${name}`)
 
 const failed = rust.failed + javaScript.failed
 console.log(`\n${rust.passed + javaScript.passed} passed, ${failed} failed`)
