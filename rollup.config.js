@@ -6,7 +6,9 @@ export default {
     index: 'dist/index.js',
     testing: 'dist/testing.js',
     cli: 'dist/cli/main.js',
-    // Loaded by its path.
+    // Loaded by their paths.
+    worker: 'dist/hosts/threads/worker.js',
+    internals: 'dist/internals.js',
     'typescript-hooks': 'dist/hosts/typescript-hooks.js',
   },
   external: (id) => !id.startsWith('.') && !id.startsWith('dist/') && !isAbsolute(id),

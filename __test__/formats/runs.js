@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { startJob } from 'tailrace'
+import { startOnThisThread } from '../jobs/on-this-thread.js'
 import { CUT, RECORDS, run } from './job.js'
 
 const module = new URL('job.js', import.meta.url)
@@ -8,7 +8,7 @@ const takeOutput = () => run.output.splice(0).map((record) => inspect(record, { 
 export async function runToEnd(options) {
   Object.assign(run, { until: RECORDS, reached: undefined })
   await (
-    await startJob(module, options)
+    await startOnThisThread(module, options)
   ).result
   return takeOutput()
 }
@@ -22,7 +22,7 @@ export async function runToCut(options, atBatch) {
     }
     Object.assign(run, { until: CUT, reached })
   })
-  const starting = startJob(module, options)
+  const starting = startOnThisThread(module, options)
   await cut
   await (await starting).stop()
   return takeOutput()

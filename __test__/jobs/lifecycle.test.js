@@ -3,8 +3,9 @@ import { getEventListeners } from 'node:events'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import test from 'ava'
-import { JobError, ListStateDescriptor, MapStateDescriptor, startJob, TumblingEventTimeWindows } from 'tailrace'
+import { JobError, ListStateDescriptor, MapStateDescriptor, TumblingEventTimeWindows } from 'tailrace'
 import { builds } from './modules/hosted.js'
+import { startOnThisThread } from './on-this-thread.js'
 import {
   ascending,
   COUNT,
@@ -72,7 +73,7 @@ test("options override the module's field by field", async (t) => {
     calls.push(args.slice(1))
     env.addSource({ run: () => fail.opened.then(() => Promise.reject(new Error('down'))) }).name('overridden')
   })
-  const job = await startJob(new URL('modules/with-options.js', import.meta.url), {
+  const job = await startOnThisThread(new URL('modules/with-options.js', import.meta.url), {
     args: [String(index - 1), 'x'],
     parallelism: undefined,
     checkpointing: { directory: folder(t) },

@@ -2,7 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { startJob, StreamExecutionEnvironment, ValueStateDescriptor, WatermarkStrategy } from 'tailrace'
+import { StreamExecutionEnvironment, ValueStateDescriptor, WatermarkStrategy } from 'tailrace'
+import { startOnThisThread } from './on-this-thread.js'
 import { builds } from './modules/hosted.js'
 
 export { sleep }
@@ -70,7 +71,7 @@ export const run = async (t, build, options) => (await inline(t, build, options)
 /** Runs `build` as a job module, so that it can have any parallelism and still close over the test's variables. */
 export async function hosted(t, build, options) {
   const args = [String(builds.push(build) - 1)]
-  return cancelledAfter(t, await startJob(new URL('modules/hosted.js', import.meta.url), { ...options, args }))
+  return cancelledAfter(t, await startOnThisThread(new URL('modules/hosted.js', import.meta.url), { ...options, args }))
 }
 
 function cancelledAfter(t, job) {

@@ -1,7 +1,6 @@
 import type { JobMetrics } from '../api/jobs.js'
-import type { Plan } from '../graph/plan.js'
 import { Checkpointer } from '../runtime/checkpoints/checkpointer.js'
-import { SystemClock } from '../runtime/clocks.js'
+import type { Crew } from '../runtime/crew.js'
 import { Execution } from '../runtime/execution.js'
 import { deferred } from '../waiting.js'
 import type { JobStorage, StartingPoint } from './job-storage.js'
@@ -9,6 +8,7 @@ import type { Settings } from './settings.js'
 
 /** How often the sinks of a job without checkpoints prepare and commit. */
 const COMMIT_INTERVAL = 1000
+const STALL_CHECK_INTERVAL = 250
 
 /** One try at a job in real time: from its starting point to its end, a stop or a failure. */
 export class Attempt {
@@ -24,20 +24,19 @@ export class Attempt {
   private readonly start = deferred<boolean>()
   private readonly stopRequest = deferred()
   private stopRequested = false
+  private stallTimer: NodeJS.Timeout | undefined
   private lastMetrics: JobMetrics['operators'] | undefined
 
-  constructor(plans: readonly Plan[], settings: Settings, { folder, ledger }: JobStorage) {
+  constructor(crew: Crew, settings: Settings, { folder, ledger }: JobStorage) {
     this.settings = settings
     this.started = this.start.promise
-    this.execution = new Execution(plans, {
+    this.execution = new Execution(crew, {
       jobId: ledger.jobId,
       keyGroups: ledger.keyGroups,
       copyRecords: settings.copyRecords,
       dropUnclaimedState: settings.dropUnclaimedState,
       atMostOnce: settings.atMostOnce,
       requestCheckpoint: folder && (() => this.checkpointer.request()),
-      testing: false,
-      clock: new SystemClock(),
     })
     this.checkpointer = new Checkpointer(this.execution, folder, ledger)
   }
@@ -47,15 +46,17 @@ export class Attempt {
     const { execution } = this
     try {
       const status = await this.runToEnd(from)
-      this.lastMetrics = execution.metrics()
+      this.lastMetrics = await execution.metrics()
       this.isDone = true
       return status
     } catch (error) {
       execution.fail(error)
-      this.lastMetrics = execution.metrics({ withState: execution.wasCancelled() })
+      this.isRunning = false
+      this.lastMetrics = await execution.metrics({ withState: execution.wasCancelled() })
       throw execution.reason()
     } finally {
       this.isRunning = false
+      clearInterval(this.stallTimer)
       await this.checkpointer.stop()
       await execution.close().finally(() => this.start.resolve(false))
     }
@@ -66,9 +67,9 @@ export class Attempt {
     this.stopRequest.resolve()
   }
 
-  metrics(): JobMetrics['operators'] {
+  async metrics(): Promise<JobMetrics['operators']> {
     try {
-      return this.lastMetrics ?? this.execution.metrics({ withState: this.isRunning })
+      return this.lastMetrics ?? (await this.execution.metrics({ withState: this.isRunning }))
     } catch (error) {
       // Counting has found state that cannot be stored.
       this.execution.fail(error)
@@ -84,6 +85,7 @@ export class Attempt {
       return 'finished'
     }
     await execution.start(saved)
+    this.stallTimer = setInterval(() => void execution.stalls.tick(STALL_CHECK_INTERVAL), STALL_CHECK_INTERVAL)
     // The job id must be on disk before a sink leaves anything under it.
     if (durable && !resumed) await checkpointer.take()
     if (!this.stopRequested) await Promise.race([execution.read(), this.stopRequest.promise])
@@ -94,8 +96,8 @@ export class Attempt {
     await Promise.race([execution.finished(), this.stopRequest.promise])
     this.isRunning = false
     await checkpointer.stop()
-    if (!execution.hasFinished()) await execution.drain()
-    const finished = execution.hasFinished()
+    if (!(await execution.hasFinished())) await execution.drain()
+    const finished = await execution.hasFinished()
     await checkpointer.take({ finished })
     return finished ? 'finished' : 'stopped'
   }

@@ -2,6 +2,7 @@ import type { JobHandle, JobOptions } from '../api/jobs.js'
 import { UsageError, warn } from '../errors.js'
 import type { JobGraph, OperatorSpec } from '../graph/nodes.js'
 import { plan } from '../graph/plan.js'
+import { LocalCrew } from '../runtime/crew.js'
 import { launch } from './running-job.js'
 import { settingsOf } from './settings.js'
 
@@ -24,7 +25,7 @@ export async function startInline(graph: JobGraph, options: JobOptions, name: st
         'to have ended. Give fromData() an array, or use fromSource().',
     )
   }
-  const source = { name, plans: () => Promise.resolve(plans), defaultAttempts: () => 0 }
+  const source = { name, build: async () => new LocalCrew(plans), defaultAttempts: () => 0 }
   return launch(source, spent === undefined ? settings : { ...settings, attempts: 0 })
 }
 

@@ -6,7 +6,7 @@ import { JobError, messageOf, TailraceError, UsageError, warn } from '../errors.
 import { lookalikes } from '../graph/identity.js'
 import type { Plan } from '../graph/plan.js'
 import { locate } from '../operators/failures.js'
-import { claim } from '../runtime/checkpoints/claims.js'
+import type { Crew } from '../runtime/crew.js'
 import { queryState } from '../runtime/query.js'
 import { deferred, settlesWithin } from '../waiting.js'
 import { Attempt } from './attempt.js'
@@ -20,25 +20,29 @@ const CANCELLED = new TailraceError('JOB_ENDED', 'The job was cancelled.')
 export interface JobSource {
   readonly name: string | undefined
   /** Called for each attempt. */
-  plans(): Promise<Plan[]>
+  build(): Promise<Crew>
   /** Unless the options say otherwise. */
   defaultAttempts(plan: Plan): number
+  /** Called when the job has ended, or could not start. */
+  close?(): Promise<void>
 }
 
 /** Rejects if the job cannot start: its folder is in use, or its saved state is damaged or does not fit it. */
 export async function launch(source: JobSource, settings: Settings): Promise<JobHandle> {
-  const plans = await source.plans()
+  let crew: Crew | undefined
   let storage: JobStorage | undefined
   try {
+    crew = await source.build()
     storage = new JobStorage(settings)
     const { saved } = storage.first
-    if (saved !== undefined) claim(plans[0].nodes, saved.manifest.operators, settings.dropUnclaimedState)
+    if (saved !== undefined) await crew.check(saved, settings.dropUnclaimedState)
   } catch (error) {
     storage?.close()
-    throw locate(error, undefined)
+    await source.close?.()
+    throw crew === undefined ? error : locate(error, undefined)
   }
-  if (settings.directory !== undefined) warnOfLookalikes(plans[0])
-  return RunningJob.start(source, settings, storage, plans)
+  if (settings.directory !== undefined) warnOfLookalikes(crew.plan)
+  return RunningJob.start(source, settings, storage, crew)
 }
 
 function warnOfLookalikes({ nodes }: Plan): void {
@@ -66,12 +70,12 @@ class RunningJob implements JobHandle {
   #observed = false
   #restarts = 0
 
-  private constructor(source: JobSource, settings: Settings, storage: JobStorage, plans: Plan[]) {
+  private constructor(source: JobSource, settings: Settings, storage: JobStorage, crew: Crew) {
     this.#source = source
     this.#settings = settings
     this.#storage = storage
-    this.#attempt = new Attempt(plans, settings, storage)
-    this.#result = this.#run(settings.attempts ?? source.defaultAttempts(plans[0]))
+    this.#attempt = new Attempt(crew, settings, storage)
+    this.#result = this.#run(settings.attempts ?? source.defaultAttempts(crew.plan))
     this.#result.catch((error: unknown) => {
       // A failure must not pass in silence, nor end the process of a caller who is about to ask for it.
       setTimeout(
@@ -83,8 +87,8 @@ class RunningJob implements JobHandle {
     })
   }
 
-  static async start(source: JobSource, settings: Settings, storage: JobStorage, plans: Plan[]): Promise<RunningJob> {
-    const job = new RunningJob(source, settings, storage, plans)
+  static async start(source: JobSource, settings: Settings, storage: JobStorage, crew: Crew): Promise<RunningJob> {
+    const job = new RunningJob(source, settings, storage, crew)
     await settlesWithin(job.#attempt.started, START_PATIENCE)
     return job
   }
@@ -117,7 +121,7 @@ class RunningJob implements JobHandle {
   queryState<R>(uid: string, descriptor: StateDescriptor<unknown>, key: Key): Promise<R | undefined> {
     return this.#whileRunning(
       'queryState()',
-      ({ execution }) => queryState(execution.network, uid, descriptor, key) as R | undefined,
+      ({ execution }) => queryState(execution, uid, descriptor, key) as Promise<R | undefined>,
     )
   }
 
@@ -151,11 +155,12 @@ class RunningJob implements JobHandle {
     if (signal?.aborted) this.#requestStop()
     try {
       const status = await this.#runAttempts(attempts)
-      return { status, restoredFrom: this.#storage.first.saved?.id, metrics: this.#metrics() }
+      return { status, restoredFrom: this.#storage.first.saved?.id, metrics: await this.#metrics() }
     } catch (error) {
       throw locate(error, undefined)
     } finally {
       signal?.removeEventListener('abort', this.#requestStop)
+      await this.#source.close?.()
       this.#storage.close()
       this.#over = true
       this.#replaced.resolve()
@@ -172,10 +177,10 @@ class RunningJob implements JobHandle {
         warn('RESTART', `${this.#name()} restarts (${this.#restarts + 1} of ${attempts}). ${messageOf(error)}`)
       }
       await settlesWithin(this.#interrupted.promise, this.#settings.restartDelay)
-      const plans = await this.#source.plans()
+      const crew = await this.#source.build()
       if (this.#ending === 'cancel') return 'cancelled'
       this.#restarts++
-      this.#attempt = new Attempt(plans, this.#settings, this.#storage)
+      this.#attempt = new Attempt(crew, this.#settings, this.#storage)
       if (this.#ending === 'stop') this.#attempt.stop()
       this.#replaced.resolve()
       this.#replaced = deferred()
@@ -199,9 +204,9 @@ class RunningJob implements JobHandle {
     throw new UsageError('JOB_ENDED', `${call} needs a running job, and this one has ended: its status is '${status}'.`)
   }
 
-  #metrics(): JobMetrics {
+  async #metrics(): Promise<JobMetrics> {
     return {
-      operators: this.#attempt.metrics(),
+      operators: await this.#attempt.metrics(),
       checkpoints: { ...this.#storage.ledger.stats },
       restarts: this.#restarts,
     }

@@ -22,9 +22,12 @@ export function locate(error: unknown, operator: string | undefined, record: unk
     record !== NO_RECORD && `on record ${show(record)}`,
   ]
   const details = { cause: error, operator, key, record: record === NO_RECORD ? undefined : record }
-  const located = new JobError(`${place.filter(Boolean).join(' ')}: ${messageOf(error)}`, details)
-  raised.add(located)
-  return located
+  return asLocated(new JobError(`${place.filter(Boolean).join(' ')}: ${messageOf(error)}`, details))
+}
+
+export function asLocated(error: JobError): JobError {
+  raised.add(error)
+  return error
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -7,11 +7,11 @@ import { synchronous } from '../operators/failures.js'
 import { type Batch, batchOf, type Message, type Receiver } from '../operators/messages.js'
 import type { Operator } from '../operators/operator.js'
 import { KeyBuffer } from '../state/key-groups.js'
-import type { Channel, EncodedBatch } from './input-gate.js'
+import type { EncodedBatch, Outlet } from './input-gate.js'
 
 export interface Target {
   readonly task: number
-  readonly channel: Channel
+  readonly channel: Outlet
 }
 
 /** The tasks that one sending task has a channel to. A forward edge keeps a task's records together, and so in order. */

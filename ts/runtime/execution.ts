@@ -1,145 +1,107 @@
 import { randomBytes } from 'node:crypto'
 import type { JobMetrics } from '../api/jobs.js'
+import type { Key } from '../api/values.js'
 import { TailraceError, warn } from '../errors.js'
-import type { Plan, PlannedNode } from '../graph/plan.js'
+import type { PlannedNode } from '../graph/plan.js'
 import { isLocated, locate } from '../operators/failures.js'
-import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/setup.js'
-import { type Deferred, deferred } from '../waiting.js'
+import type { Barrier } from '../operators/setup.js'
+import { KeyBuffer } from '../state/key-groups.js'
+import type { FoundState } from '../state/look-up.js'
+import { Board } from './board.js'
 import { divergentCopies } from './checkpoints/broadcast-copies.js'
-import { claim } from './checkpoints/claims.js'
-import { pastItsEnd } from './checkpoints/ended-time.js'
 import type { SavedJob } from './checkpoints/parts.js'
-import { closeAll, reportCloseFailure } from './closing.js'
+import { reportCloseFailure } from './closing.js'
+import type { Crew } from './crew.js'
 import { Lifeline } from './lifeline.js'
 import { operatorMetrics } from './metrics.js'
-import { Network } from './network.js'
-import type { SourceOptions } from './operator-factory.js'
-import { Pacer } from './pacer.js'
-import { Scheduler } from './scheduler.js'
-import { SinkOperator } from './sinks/sink.js'
-import { FunctionSource } from './sources/function-source.js'
-import { SourceOperator } from './sources/source-operator.js'
-import { SplitDealer } from './sources/split-dealer.js'
-import { SplitReader } from './sources/split-reader.js'
+import type { OperatorReport, Reports } from './reports.js'
+import type { Deal, Goal, ShareHandle, ShareOptions } from './share-protocol.js'
 import { StallWatch } from './stall-watch.js'
 import type { OperatorPart } from './task.js'
 
-/** How long users' calls that are under way may take before their functions are closed. */
-const WIND_DOWN = 1000
-
-export interface ExecutionOptions extends SourceOptions {
-  readonly jobId: string
-  readonly keyGroups: number
-  readonly copyRecords: boolean
-  readonly dropUnclaimedState: boolean
-  /** The test job: time passes only by `tick`, and a job that waits keeps nothing alive. */
-  readonly testing: boolean
-  readonly clock: Clock
+export interface ExecutionOptions extends Omit<ShareOptions, 'attemptId' | 'board' | 'hasCheckpoints'> {
+  /** Undefined when the job has no checkpoints. */
+  readonly requestCheckpoint: (() => void) | undefined
 }
 
 export function newId(): string {
   return randomBytes(8).toString('hex')
 }
 
-/** One attempt at running a job, with all its tasks on this thread. It knows nothing of where checkpoints are kept. */
+/** One attempt at running a job: it keeps the shares in step. It knows nothing of threads, or of where checkpoints are kept. */
 export class Execution {
-  readonly network: Network
-  private readonly options: ExecutionOptions
+  readonly nodes: readonly PlannedNode[]
+  readonly stalls: StallWatch
+  /** One for all task indexes, or one for each. */
+  private readonly shares: readonly ShareHandle[]
+  private readonly stages: number
+  private readonly keyGroups: number
   private readonly life = new Lifeline()
-  /** Resolves when something cuts the attempt short, even while it closes. */
-  private readonly hurried = deferred()
-  private rescaled = false
-  private readonly scheduler: Scheduler
-  private readonly pacer: Pacer
-  private readonly stalls: StallWatch
-  private readonly dealers = new Map<PlannedNode, SplitDealer>()
   private readonly warned = new Set<string>()
-  private snapshots: { begun: Promise<OperatorPart[]>[]; all: Deferred<void> } | undefined
+  private rescaled = false
+  private twoPhase = false
 
-  constructor(plans: readonly Plan[], options: ExecutionOptions) {
-    this.options = options
-    const wake = (): void => this.scheduler.wake()
-    const job: JobContext = {
-      ...options,
-      attemptId: newId(),
-      wake,
-      fail: (error) => this.fail(error),
-      warn: (node, code, message) => this.warnOnce(node, code, message),
-      isHeldUpstream: (node) => this.pacer.isHeldUpstream(node),
-    }
-    this.network = new Network(plans, job, options, { wake, snapshotBegun: (parts) => this.snapshotBegun(parts) })
-    this.pacer = new Pacer(this.network)
-    this.stalls = new StallWatch(this.network, this.pacer)
-    for (const node of this.network.nodes) {
-      const readers = this.network.operatorsOf(node).filter((operator) => operator instanceof SplitReader)
-      if (readers.length > 0) this.dealers.set(node, new SplitDealer(readers))
-    }
-    const schedule = {
-      round: () => this.round(),
-      tick: options.testing ? undefined : (tick: Tick) => this.tick(tick),
-      untilDeadline: () => this.untilDeadline(),
-      fail: (error: unknown) => this.fail(error),
-    }
-    this.scheduler = new Scheduler(schedule, this.life, { keepsAlive: !options.testing })
+  constructor(crew: Crew, { requestCheckpoint, ...options }: ExecutionOptions) {
+    const { nodes, stages } = crew.plan
+    const board = new Board(nodes)
+    this.nodes = nodes
+    this.stages = stages.length
+    this.keyGroups = options.keyGroups
+    this.stalls = new StallWatch(nodes, board, () => this.reports())
+    this.shares = crew.shares(
+      { ...options, attemptId: newId(), board: board.memory, hasCheckpoints: requestCheckpoint !== undefined },
+      {
+        fail: (error) => this.fail(error),
+        warn: (node, code, message) => this.warnOnce(nodes[node], code, message),
+        requestCheckpoint: () => requestCheckpoint?.(),
+        deal: (deal) => this.deal(deal),
+      },
+    )
   }
 
   /** Restores and opens every task. Nothing is read before `read`. */
   async start(saved: SavedJob | undefined): Promise<void> {
-    const states = await this.restore(saved, () => true)
-    for (const { task } of this.network.loops) await this.life.guard(task.recover())
-    for (const { task } of this.network.loops) await this.life.guard(task.open())
-    for (const [node, dealer] of this.dealers)
-      await this.life.guard(dealer.start(states.get(node.index), pastItsEnd(node, states)))
-    this.scheduler.start()
+    if (saved !== undefined) this.rescaled = (await this.all((share) => share.restore(saved))).includes(true)
+    await this.all((share) => share.recover())
+    this.twoPhase = (await this.all((share) => share.open())).includes(true)
+    await this.all((share) => share.listSplits())
+    await this.all((share) => share.run())
   }
 
   /** For a job that had finished: repeats its last commits, and opens nothing. */
   async redoCommits(saved: SavedJob): Promise<void> {
-    await this.restore(saved, (operator) => operator instanceof SinkOperator)
+    await this.all((share) => share.restore(saved, 'sinks'))
   }
 
   async read(): Promise<void> {
     // Calls restored to another task than their split must be out first, or they would be overtaken.
-    if (this.rescaled) await this.scheduler.until(() => this.network.loops.every(({ task }) => !task.isWaiting()))
-    this.pacer.holdAll = false
-    this.scheduler.wake()
+    if (this.rescaled) await this.reach('rest')
+    await this.all((share) => share.read())
   }
 
   /** Resolves when nothing more can be done without new input or time. */
   settled(): Promise<void> {
-    return this.scheduler.until(() => this.network.loops.every((loop) => loop.isSettled() && !loop.task.isWaiting()))
+    return this.reach('rest')
   }
 
-  finished(): Promise<void> {
-    return this.scheduler.until(() => this.hasFinished())
+  async finished(): Promise<void> {
+    await this.all((share) => share.finished())
   }
 
-  hasFinished(): boolean {
-    return this.network.loops.every(({ task }) => task.hasFinished())
+  async hasFinished(): Promise<boolean> {
+    return (await this.all((share) => share.hasFinished())).every(Boolean)
   }
 
   /** Stops the sources, and resolves when all that they gave has gone through. */
   async drain(): Promise<void> {
-    const { loops } = this.network
-    for (const dealer of this.dealers.values()) dealer.stop()
-    for (const { task } of loops) task.stop()
-    const sources = this.network.operators().filter((operator) => operator instanceof SourceOperator)
-    const functions = sources.filter((source) => source instanceof FunctionSource)
-    await this.life.unlessCut(Promise.all(functions.map((source) => source.abandonIfStuck())))
-    const waits = (): boolean =>
-      this.network.operators().some((operator) => !(operator instanceof SourceOperator) && operator.isWaiting())
-    await this.scheduler.until(
-      () => sources.every((source) => source.isDrained()) && loops.every((loop) => loop.isSettled()) && !waits(),
-    )
+    await this.all((share) => share.stopSources())
+    await this.reach('drained')
   }
 
   /** Sends a barrier through the job, and resolves with what the tasks saved. One at a time. */
   async snapshot(barrier: Barrier): Promise<OperatorPart[]> {
-    const snapshots = (this.snapshots = { begun: [] as Promise<OperatorPart[]>[], all: deferred() })
-    for (const loop of this.network.loops) loop.inject(barrier)
-    this.scheduler.wake()
-    await this.life.unlessCut(snapshots.all.promise)
-    const parts = (await this.life.guard(Promise.all(snapshots.begun))).flat()
+    const sent = await this.all((share) => share.snapshot(barrier))
+    const parts = sent.flat().map((part) => ({ ...part, node: this.nodes[part.node] }))
     for (const node of divergentCopies(parts)) {
       const message =
         'has tasks whose copies of the broadcast state differ. All are saved, but results may depend on the task. ' +
@@ -150,30 +112,38 @@ export class Execution {
   }
 
   async commit(id: number): Promise<void> {
-    if (this.life.isCut()) throw this.reason()
-    await Promise.all(this.network.loops.map(({ task }) => this.life.guard(task.commit(id))))
+    await this.all((share) => share.commit(id))
   }
 
   hasTwoPhaseSinks(): boolean {
-    return this.network.operators().some((operator) => operator instanceof SinkOperator && operator.hasPhases())
-  }
-
-  tick(tick: Tick): void {
-    // The test job's clock jumps, so the watermarks must be noted as they stood before the jump.
-    if (this.options.testing) this.stalls.tick(0)
-    for (const loop of this.network.loops) loop.tick(tick)
-    this.stalls.tick(tick.elapsed)
+    return this.twoPhase
   }
 
   /** State can be counted only while it is whole: not before the start is over, nor after a failure. */
-  metrics({ withState } = { withState: true }): JobMetrics['operators'] {
-    return operatorMetrics(this.network, withState)
+  async reports({ withState } = { withState: false }): Promise<Reports> {
+    const reports = this.nodes.map((): OperatorReport[] => [])
+    for (const share of await Promise.all(this.shares.map((each) => each.report(withState))))
+      for (const report of share) reports[report.node].push(report)
+    return reports
+  }
+
+  async metrics(options = { withState: true }): Promise<JobMetrics['operators']> {
+    return operatorMetrics(this.nodes, await this.reports(options))
+  }
+
+  /** Asks the task that owns the key. */
+  lookUp(node: PlannedNode, state: string, key: Key): Promise<FoundState | undefined> {
+    const keys = new KeyBuffer()
+    keys.add(key)
+    keys.assignTasks(node.tasks, this.keyGroups)
+    const [task] = keys.results
+    return this.life.unlessCut(this.shares[task % this.shares.length].lookUp(node.index, task, state, key))
   }
 
   /** The first reason counts. */
   cutShort(reason: unknown): void {
-    this.hurried.resolve()
-    this.halt(reason)
+    this.life.cut(reason)
+    for (const share of this.shares) share.cutShort(reason)
   }
 
   /** Why the attempt was cut short, if it was. */
@@ -192,56 +162,46 @@ export class Execution {
   /** Closes every operator. After a whole run an error in doing so is thrown; after a failure it is only reported. */
   async close(): Promise<void> {
     const whole = !this.life.isCut()
-    this.halt(new TailraceError('JOB_ENDED', 'The job has ended.'))
-    for (const dealer of this.dealers.values()) dealer.stop()
-    this.reportDrops()
-    await this.life.windDown(WIND_DOWN)
-
-    const failures = await closeAll(this.network.operators(), this.hurried.promise)
+    this.life.cut(new TailraceError('JOB_ENDED', 'The job has ended.'))
+    this.reportDrops(await this.reports())
+    const failures = (await Promise.all(this.shares.map((share) => share.close()))).flat()
     failures.slice(whole ? 1 : 0).forEach(reportCloseFailure)
     if (whole && failures.length > 0) throw failures[0]
   }
 
-  private halt(reason: unknown): void {
-    this.life.cut(reason)
-    for (const { task } of this.network.loops) task.halt()
-    this.scheduler.wake()
+  private async all<T>(call: (share: ShareHandle, index: number) => Promise<T>): Promise<T[]> {
+    if (this.life.isCut()) throw this.reason()
+    return this.life.unlessCut(Promise.all(this.shares.map(call)))
   }
 
-  private async restore(
-    saved: SavedJob | undefined,
-    wanted: (operator: unknown) => boolean,
-  ): Promise<Map<number, SavedState>> {
-    if (saved === undefined) return new Map()
-    const claims = claim(this.network.nodes, saved.manifest.operators, this.options.dropUnclaimedState)
-    const states = new Map(Array.from(claims, ([index, operator]) => [index, saved.stateOf(operator)]))
-    this.rescaled = [...claims].some(([index, { tasks }]) => tasks !== this.network.nodes[index].tasks)
-    for (const { task } of this.network.loops) {
-      await this.life.guard(
-        task.restore((operator) => (wanted(operator) ? states.get(operator.node.index) : undefined)),
+  /**
+   * In each wave the shares take in all that was sent in the wave before, and reach the goal again. That carries a
+   * message at least one stage further, so it ends even while timers keep sending new ones.
+   */
+  private async reach(goal: Goal): Promise<void> {
+    let sent: number[][] = this.shares.map(() => [])
+    for (let wave = 0, before = 0; wave <= this.stages; wave++) {
+      const known = sent
+      sent = await this.all((share, to) =>
+        share.reach(
+          goal,
+          known.map((counts) => counts[to] ?? 0),
+        ),
       )
+      const total = sent.flat().reduce((sum, count) => sum + count, 0)
+      if (total === before) return
+      before = total
     }
-    return states
   }
 
-  private round(): boolean {
-    const { loops } = this.network
-    let worked = false
-    this.pacer.update()
-    for (let i = 0; i < loops.length && !this.life.isCut(); i++) worked = loops[i].step() || worked
-    return worked
-  }
-
-  private untilDeadline(): number {
-    if (this.options.testing) return Infinity
-    const deadlines = this.network.operators().map((operator) => operator.nextDeadline())
-    return Math.min(...deadlines.filter((deadline) => !Number.isNaN(deadline))) - this.options.clock.now()
-  }
-
-  private snapshotBegun(parts: Promise<OperatorPart[]>): void {
-    const { begun, all } = this.snapshots!
-    this.life.guard(parts).catch((error: unknown) => this.life.isCut() || this.fail(error))
-    if (begun.push(parts) === this.network.loops.length) all.resolve()
+  /** No task of the source reads until the stages after it know of the new splits, or time could pass those. */
+  private async deal(deal: Deal): Promise<void> {
+    const { node, amidEventTime } = deal
+    if (amidEventTime) await this.all((share) => share.holdSplits(node, true))
+    await this.all((share) => share.takeSplits(deal))
+    if (!amidEventTime) return
+    await this.reach('announced')
+    await this.all((share) => share.holdSplits(node, false))
   }
 
   private warnOnce(node: PlannedNode, code: string, message: string): void {
@@ -250,12 +210,10 @@ export class Execution {
     warn(code, `Operator '${node.label}' ${message}`)
   }
 
-  private reportDrops(): void {
-    for (const node of this.network.nodes) {
-      const dropped = this.network
-        .operatorsOf(node)
-        .reduce((sum, { counters }) => sum + (counters.get('lateDropped') ?? 0), 0)
-      if (dropped > 1) warn('LATE_RECORDS', `Operator '${node.label}' dropped ${dropped} late records in all.`)
+  private reportDrops(reports: Reports): void {
+    for (const { index, label } of this.nodes) {
+      const dropped = reports[index].reduce((sum, { counters }) => sum + (counters.get('lateDropped') ?? 0), 0)
+      if (dropped > 1) warn('LATE_RECORDS', `Operator '${label}' dropped ${dropped} late records in all.`)
     }
   }
 }

@@ -2,9 +2,7 @@
 import type { Input } from '../graph/nodes.js'
 import { type PlannedNode, upstreamOf } from '../graph/plan.js'
 import { makesWatermarks, timedInputs } from '../graph/timing.js'
-import { BootstrapOrdering } from '../operators/broadcast/bootstrap-ordering.js'
-import type { Network } from './network.js'
-import type { SourceOperator } from './sources/source-operator.js'
+import { activeWatermark, type Reports } from './reports.js'
 
 export interface Holder {
   /** As metrics and warnings give it. */
@@ -13,27 +11,22 @@ export interface Holder {
 }
 
 /** Undefined once the operator's input has ended. */
-export function holderOf(network: Network, node: PlannedNode): Holder | undefined {
-  const operators = network.operatorsOf(node)
+export function holderOf(reports: Reports, node: PlannedNode): Holder | undefined {
+  const operators = reports[node.index]
   if (operators.every(({ watermark }) => watermark === Infinity)) return undefined
-  const idle = network.activeWatermark(node) === Infinity
+  const idle = activeWatermark(reports[node.index]) === Infinity
 
   if (node.inputs.length === 0) {
-    const open = (operators as SourceOperator[]).filter(
-      (operator) => operator.watermark < Infinity && (idle || !operator.idle),
-    )
+    const open = operators.filter((operator) => operator.watermark < Infinity && (idle || !operator.idle))
     const slowest = open.reduce((least, operator) => (operator.watermark < least.watermark ? operator : least))
     const silent = !makesWatermarks(node) && slowest.watermark === -Infinity
     return {
-      name: splitName(node, slowest.slowestSplit()),
+      name: splitName(node, slowest.slowestSplit),
       reason: idle ? 'idle' : silent ? 'no watermarks' : 'behind',
     }
   }
-  if (
-    'ordering' in node.spec &&
-    network.loopsOf(node).some(({ task }) => task.ordering instanceof BootstrapOrdering && task.ordering.waiting)
-  ) {
-    const name = laggardOf(network, node.inputs[1])
+  if (operators.some(({ awaitsBootstrap }) => awaitsBootstrap)) {
+    const name = laggardOf(reports, node.inputs[1])
     if (name !== undefined) return { name, reason: 'not caught up' }
   }
 
@@ -41,8 +34,8 @@ export function holderOf(network: Network, node: PlannedNode): Holder | undefine
     .flat()
     .map(({ from }) => from as PlannedNode)
   const holder = upstream
-    .toSorted((a, b) => Math.sign(network.activeWatermark(a) - network.activeWatermark(b)) || 0)
-    .reduce<Holder | undefined>((found, from) => found ?? holderOf(network, from), undefined)
+    .toSorted((a, b) => Math.sign(activeWatermark(reports[a.index]) - activeWatermark(reports[b.index])) || 0)
+    .reduce<Holder | undefined>((found, from) => found ?? holderOf(reports, from), undefined)
   if (holder === undefined || !makesWatermarks(node)) return holder
   // A name given after the assigner is how the user knows this input.
   const name = node.name === undefined ? holder.name : `${node.name} (${holder.name})`
@@ -50,10 +43,10 @@ export function holderOf(network: Network, node: PlannedNode): Holder | undefine
 }
 
 /** The name of a source or split upstream that has not caught up. */
-export function laggardOf(network: Network, input: Input): string | undefined {
+export function laggardOf(reports: Reports, input: Input): string | undefined {
   for (const node of upstreamOf([input])) {
-    const lagging = node.inputs.length === 0 && network.operatorsOf(node).find(({ caughtUp }) => !caughtUp)
-    if (lagging) return splitName(node, (lagging as SourceOperator).laggingSplit())
+    const lagging = node.inputs.length === 0 && reports[node.index].find(({ caughtUp }) => !caughtUp)
+    if (lagging) return splitName(node, lagging.laggingSplit)
   }
   return undefined
 }

@@ -22,14 +22,22 @@ export type Wire = Message | EncodedBatch | BarrierMessage
  */
 const CREDITS = 2
 
+/** The sender's end of a channel. */
+export interface Outlet {
+  send(message: Wire): void
+  hasCredit(): boolean
+}
+
 /** From one task along one edge to one task. It keeps order. */
-export class Channel {
+export class Channel implements Outlet {
   unread = 0
   readonly input: GateInput
   readonly lane: Lane
   private readonly gate: InputGate
+  private readonly credits: number
 
-  constructor(gate: InputGate, input: GateInput) {
+  constructor(gate: InputGate, input: GateInput, credits: number) {
+    this.credits = credits
     this.gate = gate
     this.input = input
     this.lane = input.addLane()
@@ -41,7 +49,7 @@ export class Channel {
   }
 
   hasCredit(): boolean {
-    return this.unread < CREDITS
+    return this.unread < this.credits
   }
 }
 
@@ -99,9 +107,9 @@ export class InputGate {
     this.inputs = Array.from({ length: inputs }, (_, index) => new GateInput(index))
   }
 
-  addChannel(input: number): Channel {
+  addChannel(input: number, credits = CREDITS): Channel {
     this.channels++
-    return new Channel(this, this.inputs[input])
+    return new Channel(this, this.inputs[input], credits)
   }
 
   /** Call when all channels are there. An input that no task sends to has ended. */

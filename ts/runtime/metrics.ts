@@ -1,39 +1,27 @@
 import type { JobMetrics } from '../api/jobs.js'
-import type { Operator } from '../operators/operator.js'
+import type { PlannedNode } from '../graph/plan.js'
 import { holderOf } from './holders.js'
-import type { Network } from './network.js'
+import { activeWatermark, type OperatorReport, type Reports } from './reports.js'
 
-/** Each operator's figures, summed over its tasks. Counting the state entries costs O(keys). */
-export function operatorMetrics(network: Network, withState: boolean): JobMetrics['operators'] {
-  return network.nodes
+/** Each operator's figures, summed over its tasks. */
+export function operatorMetrics(nodes: readonly PlannedNode[], reports: Reports): JobMetrics['operators'] {
+  return nodes
     .filter(({ spec }) => spec.kind !== 'sequence')
     .map((node) => {
-      const operators = network.operatorsOf(node)
-      const sum = (of: (operator: Operator) => number): number =>
-        operators.reduce((total, operator) => total + of(operator), 0)
-      const names = new Set(operators.flatMap(({ counters }) => [...counters.keys()]))
-      const held =
-        'ordering' in node.spec
-          ? network.loopsOf(node).reduce((total, { task }) => total + task.ordering!.heldRecords(), 0)
-          : 0
-      const active = network.activeWatermark(node)
+      const tasks = reports[node.index]
+      const sum = (of: (report: OperatorReport) => number): number => tasks.reduce((total, task) => total + of(task), 0)
+      const names = new Set(tasks.flatMap(({ counters }) => [...counters.keys()]))
+      const active = activeWatermark(tasks)
+      const least = tasks.length === 0 ? -Infinity : Math.min(...tasks.map(({ watermark }) => watermark))
       return {
         name: node.label,
-        recordsIn: sum((operator) => operator.recordsIn),
-        recordsOut: sum((operator) => operator.recordsOut()),
-        late: sum((operator) => operator.late),
-        watermark: active < Infinity ? active : Math.min(...operators.map(({ watermark }) => watermark)),
-        heldBy: holderOf(network, node)?.name,
-        stateEntries: withState ? held + sum(stateEntriesOf) : 0,
+        recordsIn: sum(({ recordsIn }) => recordsIn),
+        recordsOut: sum(({ recordsOut }) => recordsOut),
+        late: sum(({ late }) => late),
+        watermark: active < Infinity ? active : least,
+        heldBy: holderOf(reports, node)?.name,
+        stateEntries: sum(({ stateEntries }) => stateEntries),
         counters: Object.fromEntries([...names].map((name) => [name, sum(({ counters }) => counters.get(name) ?? 0)])),
       }
     })
-}
-
-function stateEntriesOf(operator: Operator): number {
-  try {
-    return operator.stateEntries()
-  } catch (error) {
-    throw operator.failure(error)
-  }
 }

@@ -1,75 +1,99 @@
-import type { Plan, PlannedNode } from '../graph/plan.js'
+import { isChained, type Plan, type PlannedEdge, type PlannedNode } from '../graph/plan.js'
 import type { Operator } from '../operators/operator.js'
 import type { JobContext } from '../operators/setup.js'
-import { EdgeWriter, targetsOf } from './exchange.js'
-import { type Channel, InputGate } from './input-gate.js'
+import { EdgeWriter, type Target, targetsOf } from './exchange.js'
+import { InputGate, type Outlet } from './input-gate.js'
+import type { Peer } from './links.js'
 import type { SourceOptions } from './operator-factory.js'
 import { type LoopOwner, TaskLoop } from './task-loop.js'
 import { Task, type TaskOutlet } from './task.js'
 
-/** Every task of a job, wired together on one thread. Task i of each stage runs the functions of plan i. */
+/** Where each task index runs. */
+export interface Placement {
+  /** Those of this share, each with the plan whose functions it runs. */
+  readonly plans: ReadonlyMap<number, Plan>
+  /** All others. */
+  readonly peers: ReadonlyMap<number, Peer>
+  readonly credits: number | undefined
+}
+
+/** The tasks of one share, wired to each other and to those of the other shares. */
 export class Network {
   /** Upstream first. */
   readonly loops: TaskLoop[] = []
   /** The first plan's nodes. All plans have the same shape, so a node's index stands for it in each. */
   readonly nodes: readonly PlannedNode[]
-  private readonly members: { operator: Operator; loop: TaskLoop }[][]
+  private readonly members: Operator[][]
 
-  constructor(plans: readonly Plan[], job: JobContext, sources: SourceOptions, owner: LoopOwner) {
-    this.nodes = plans[0].nodes
-    this.members = this.nodes.map(() => [])
-    const gates = new Map(
-      plans[0].stages.map(([{ index, tasks, inputs }]) => [
-        index,
-        Array.from({ length: tasks }, () => new InputGate(inputs.length)),
-      ]),
-    )
+  constructor(placement: Placement, job: JobContext, sources: SourceOptions, owner: LoopOwner) {
+    const [{ nodes, stages }] = placement.plans.values()
+    this.nodes = nodes
+    this.members = nodes.map(() => [])
+    const { gates, targets } = wire(nodes, placement)
 
-    plans[0].stages.forEach(([head], stage) => {
-      gates.get(head.index)!.forEach((gate, taskIndex) => {
-        const outputs: Channel[] = []
+    stages.forEach(([head], stage) => {
+      for (const [taskIndex, plan] of placement.plans) {
+        if (taskIndex >= head.tasks) continue
+        const outputs: Outlet[] = []
         const outlet: TaskOutlet = {
           edge(sender, { node, input, edge }) {
-            const targets = targetsOf(edge.routing, taskIndex, node.tasks).map((task) => ({
-              task,
-              channel: gates.get(node.index)![task].addChannel(input),
-            }))
-            outputs.push(...targets.map(({ channel }) => channel))
-            return new EdgeWriter(sender, edge.routing, targets)
+            const own = targets.get(edgeName(node, input, edge, taskIndex))!
+            outputs.push(...own.map(({ channel }) => channel))
+            return new EdgeWriter(sender, edge.routing, own)
           },
           barrier: (barrier) => outputs.forEach((channel) => channel.send({ kind: 'barrier', barrier })),
         }
-        const loop = new TaskLoop(
-          new Task(plans[taskIndex].stages[stage], taskIndex, job, sources, outlet),
-          gate,
-          outputs,
-          owner,
-        )
-        this.loops.push(loop)
-        for (const operator of loop.task.operators) this.members[operator.node.index].push({ operator, loop })
-      })
+        const task = new Task(plan.stages[stage], taskIndex, job, sources, outlet)
+        this.loops.push(new TaskLoop(task, gates[head.index].get(taskIndex)!, outputs, owner))
+        for (const operator of task.operators) this.members[operator.node.index].push(operator)
+      }
     })
-    for (const gate of [...gates.values()].flat()) gate.seal()
   }
 
-  /** A node's operators, by task. */
-  operatorsOf({ index }: { index: number }): Operator[] {
-    return this.members[index].map(({ operator }) => operator)
-  }
-
-  loopsOf({ index }: { index: number }): TaskLoop[] {
-    return this.members[index].map(({ loop }) => loop)
+  /** A node's operators in this share. */
+  operatorsOf({ index }: { index: number }): readonly Operator[] {
+    return this.members[index]
   }
 
   operators(): Operator[] {
     return this.loops.flatMap(({ task }) => task.operators)
   }
+}
 
-  /** The least watermark among a node's tasks that count; Infinity if none does. */
-  activeWatermark({ index }: { index: number }): number {
-    let least = Infinity
-    for (const { operator } of this.members[index])
-      if (!operator.idle && operator.watermark < least) least = operator.watermark
-    return least
+function edgeName(reader: PlannedNode, input: number, edge: PlannedEdge, sender: number): string {
+  return `${reader.index} ${input} ${reader.inputs[input].indexOf(edge)} ${sender}`
+}
+
+/** Every share walks all channels of the job in the same order, and so gives each the same id. */
+function wire(
+  nodes: readonly PlannedNode[],
+  { plans, peers, credits }: Placement,
+): { gates: Map<number, InputGate>[]; targets: Map<string, Target[]> } {
+  const gates = nodes.map(() => new Map<number, InputGate>())
+  const targets = new Map<string, Target[]>()
+  let channels = 0
+
+  function connect(node: PlannedNode, input: number, sender: number, task: number): Target[] {
+    const id = channels++
+    const channel = gates[node.index].get(task)?.addChannel(input, credits)
+    if (plans.has(sender)) return [{ task, channel: channel ?? peers.get(task)!.outlet(id) }]
+    if (channel !== undefined) peers.get(sender)!.feed(id, channel)
+    return []
   }
+
+  for (const node of nodes) {
+    if (isChained(node)) continue
+    for (const task of plans.keys())
+      if (task < node.tasks) gates[node.index].set(task, new InputGate(node.inputs.length))
+    node.inputs.forEach((edges, input) => {
+      for (const edge of edges) {
+        for (let sender = 0; sender < edge.from.tasks; sender++) {
+          const own = targetsOf(edge.routing, sender, node.tasks).flatMap((task) => connect(node, input, sender, task))
+          targets.set(edgeName(node, input, edge, sender), own)
+        }
+      }
+    })
+    for (const gate of gates[node.index].values()) gate.seal()
+  }
+  return { gates, targets }
 }

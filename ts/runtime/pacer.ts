@@ -1,11 +1,9 @@
-import { type PlannedNode, upstreamOf } from '../graph/plan.js'
+import { isChained, type PlannedNode, upstreamOf } from '../graph/plan.js'
 import { makesWatermarks, timedInputs } from '../graph/timing.js'
-import { BootstrapOrdering } from '../operators/broadcast/bootstrap-ordering.js'
-import { MapAsyncOperator } from '../operators/map-async.js'
+import { type Board, Figure } from './board.js'
 import type { Network } from './network.js'
 import type { Pauses } from './sources/lead.js'
-import { SourceOperator, type Standing } from './sources/source-operator.js'
-import type { TaskLoop } from './task-loop.js'
+import type { SourceOperator, Standing } from './sources/source-operator.js'
 
 /** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
 const MUCH_HELD = 64 << 20
@@ -18,48 +16,39 @@ interface Meeting {
 
 interface Wait {
   readonly node: PlannedNode
-  readonly orderings: BootstrapOrdering[]
   readonly awaited: Set<PlannedNode>
   readonly held: Set<PlannedNode>
 }
 
 /**
- * Decides which sources read. One is paused while its records could only wait for a bootstrap, and a split is paused
+ * Decides which of a share's sources read. One is paused while its records could only wait for a bootstrap, and a split is paused
  * while it is far ahead of those that it meets in event time. A source that a bootstrap awaits is never paused.
  */
 export class Pacer {
   /** Nothing is read yet. */
   holdAll = true
-  private readonly network: Network
+  private readonly board: Board
   private readonly sources: { node: PlannedNode; operators: SourceOperator[] }[]
   private readonly meetings: Meeting[]
   private readonly pauses: Pauses = new Map()
   private waits: Wait[]
 
-  constructor(network: Network) {
-    this.network = network
+  constructor(network: Network, board: Board) {
+    this.board = board
     const { nodes } = network
     this.sources = nodes
       .filter(({ inputs }) => inputs.length === 0)
       .map((node) => ({ node, operators: network.operatorsOf(node) as SourceOperator[] }))
     this.meetings = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
-    this.waits = nodes.flatMap((node) => {
-      const orderings = network
-        .loopsOf(node)
-        .map(({ task }) => task.ordering)
-        .filter((ordering) => ordering instanceof BootstrapOrdering)
-      if (!('ordering' in node.spec) || orderings.length === 0) return []
-      return [{ node, orderings, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }]
-    })
-  }
-
-  /** The operators that still wait for their broadcast input. */
-  waiting(): readonly Wait[] {
-    return (this.waits = this.waits.filter(({ orderings }) => orderings.some(({ waiting }) => waiting)))
+    this.waits = nodes
+      .filter(({ spec }) => 'ordering' in spec && spec.ordering === 'bootstrap')
+      .map((node) => ({ node, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }))
   }
 
   update(): void {
-    const waits = this.waits.length === 0 ? this.waits : this.waiting()
+    if (!this.holdAll && this.waits.length > 0)
+      this.waits = this.waits.filter(({ node }) => this.board.any(node, Figure.AwaitsBootstrap))
+    const { waits } = this
     const meetings = this.meetings
       .filter(({ node }) => this.holdsRecords(node))
       .map(({ node, members }) => ({
@@ -70,7 +59,8 @@ export class Pacer {
     for (const { node, operators } of this.sources) {
       const awaited = waits.some((wait) => wait.awaited.has(node))
       const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
-      operators.forEach((operator, task) => {
+      operators.forEach((operator) => {
+        const task = operator.setup.taskIndex
         const standings: Standing[] = []
         for (const { meeting, members, slowest } of awaited ? [] : meetings) {
           const clocks = members.find(({ source }) => source === node)?.clocks
@@ -88,25 +78,24 @@ export class Pacer {
 
   /** Whether something upstream has records that it is not sending. */
   isHeldUpstream(node: PlannedNode): boolean {
-    const holds = ({ task: { head, ordering } }: TaskLoop): boolean =>
-      (head instanceof SourceOperator && head.pausing) || (ordering instanceof BootstrapOrdering && ordering.waiting)
-    return [node, ...upstreamOf(node.inputs)].some(
-      (upstream) =>
-        this.network.loopsOf(upstream).some((loop) => !loop.hasRoom() || holds(loop)) ||
-        this.network.operatorsOf(upstream).some((operator) => operator instanceof MapAsyncOperator && operator.stalled),
-    )
+    return [node, ...upstreamOf(node.inputs)].some((upstream) => this.board.any(upstream, Figure.HoldsBack))
+  }
+
+  /** Whether a source of that task index, in any share, is paused. */
+  isPausing(task: number): boolean {
+    return this.sources.some(({ node }) => task < node.tasks && this.board.get(node, task, Figure.Pausing) > 0)
   }
 
   /** An assigner in the source's own stage sees the records of one task alone. */
   private assignedBy(assigner: PlannedNode, source: PlannedNode, task: number): number {
-    if (this.network.loopsOf(assigner)[0] !== this.network.loopsOf(source)[0]) return this.watermarkOf(assigner)
-    const { idle, watermark } = this.network.operatorsOf(assigner)[task]
-    return idle ? Infinity : watermark
+    let head = assigner
+    while (isChained(head)) head = head.inputs[0][0].from
+    return head === source ? this.board.watermarkOf(assigner, task) : this.watermarkOf(assigner)
   }
 
   /** A source function that has emitted no watermark may never do so, and is not waited for. */
   private watermarkOf(clock: PlannedNode): number {
-    const watermark = this.network.activeWatermark(clock)
+    const watermark = this.board.activeWatermark(clock)
     return clock.spec.kind === 'addSource' && watermark === -Infinity ? Infinity : watermark
   }
 
@@ -119,13 +108,13 @@ export class Pacer {
       ('ordering' in spec && spec.ordering === 'event-time')
     )
       return true
-    return this.network.operatorsOf(node).some((operator) => operator.awaitsWatermark())
+    return this.board.any(node, Figure.AwaitsWatermark)
   }
 
   private onlyFeeds(source: PlannedNode, waits: readonly Wait[]): boolean {
     const fed = waits.filter(({ held }) => held.has(source))
     if (fed.length === 0) return false
-    if (fed.some(({ orderings }) => orderings.some(({ heldBytes }) => heldBytes > MUCH_HELD))) return true
+    if (fed.some(({ node }) => this.board.most(node, Figure.HeldBytes) > MUCH_HELD)) return true
     const reached = new Set([source])
     for (const { readers, inputs } of reached) {
       if (readers.length === 0 && inputs.length > 0) return false

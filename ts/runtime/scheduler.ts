@@ -24,7 +24,7 @@ export class Scheduler {
   private readonly schedule: Schedule
   private readonly life: Lifeline
   private readonly keepsAlive: boolean
-  private readonly conditions = new Set<{ holds: () => boolean; met: Deferred<void> }>()
+  private readonly conditions = new Set<{ holds: () => boolean; atRest: boolean; met: Deferred<void> }>()
   private wakeUp: (() => void) | undefined
   private woken = false
 
@@ -45,8 +45,17 @@ export class Scheduler {
 
   /** Resolves after a round in which nothing could be done and the condition held. */
   until(holds: () => boolean): Promise<void> {
+    return this.wait(holds, true)
+  }
+
+  /** Resolves after any round at whose end the condition held. */
+  afterRound(holds: () => boolean): Promise<void> {
+    return this.wait(holds, false)
+  }
+
+  private wait(holds: () => boolean, atRest: boolean): Promise<void> {
     const met = deferred()
-    this.conditions.add({ holds, met })
+    this.conditions.add({ holds, atRest, met })
     this.wake()
     return this.life.unlessCut(met.promise)
   }
@@ -57,7 +66,8 @@ export class Scheduler {
     let lastTick = lastTurn
     while (!this.life.isCut()) {
       this.woken = false
-      if (schedule.round() || this.meetConditions()) await Promise.resolve()
+      const worked = schedule.round()
+      if (this.meetConditions(worked) || worked) await Promise.resolve()
       else if (!this.woken) await this.sleep()
 
       if (performance.now() - lastTurn < SLICE) continue
@@ -70,10 +80,10 @@ export class Scheduler {
     }
   }
 
-  private meetConditions(): boolean {
+  private meetConditions(worked: boolean): boolean {
     let any = false
     for (const condition of this.conditions) {
-      if (!condition.holds()) continue
+      if ((worked && condition.atRest) || !condition.holds()) continue
       this.conditions.delete(condition)
       condition.met.resolve()
       any = true

@@ -1,8 +1,9 @@
 import { warn } from '../errors.js'
 import type { PlannedNode } from '../graph/plan.js'
+import { type Board, Figure } from './board.js'
 import { type Holder, holderOf, laggardOf } from './holders.js'
-import type { Network } from './network.js'
-import { type Pacer, usesEventTime } from './pacer.js'
+import { usesEventTime } from './pacer.js'
+import type { Reports } from './reports.js'
 
 const PATIENCE = 5000
 /** The same warning is not given again for this long. */
@@ -20,41 +21,42 @@ const ADVICE: Record<Holder['reason'], string> = {
 
 /** Says why a job that looks stuck is waiting, and what to do about it. */
 export class StallWatch {
-  private readonly network: Network
-  private readonly pacer: Pacer
+  private readonly nodes: readonly PlannedNode[]
+  private readonly board: Board
+  private readonly reports: () => Promise<Reports>
   private readonly watched: { node: PlannedNode; watermark: number; still: number }[]
   private readonly warnedAt = new Map<string, number>()
   private age = 0
 
-  constructor(network: Network, pacer: Pacer) {
-    this.network = network
-    this.pacer = pacer
-    this.watched = network.nodes.filter(usesEventTime).map((node) => ({ node, watermark: -Infinity, still: 0 }))
+  constructor(nodes: readonly PlannedNode[], board: Board, reports: () => Promise<Reports>) {
+    this.nodes = nodes
+    this.board = board
+    this.reports = reports
+    this.watched = nodes.filter(usesEventTime).map((node) => ({ node, watermark: -Infinity, still: 0 }))
   }
 
-  tick(elapsed: number): void {
+  async tick(elapsed: number): Promise<void> {
+    const { board } = this
     this.age += elapsed
-    const waits = this.pacer.waiting()
-    if (this.age >= PATIENCE) for (const { node } of waits) this.warnOfBootstrap(node)
-
+    const waits = this.nodes.filter((node) => board.any(node, Figure.AwaitsBootstrap))
     for (const watched of this.watched) {
       const { node } = watched
-      const watermark = Math.min(...this.network.operatorsOf(node).map((operator) => operator.watermark))
-      const stuck = watermark === watched.watermark && watermark < Infinity && !waits.some((wait) => wait.node === node)
+      const watermark = board.least(node, Figure.Watermark)
+      const stuck = watermark === watched.watermark && watermark < Infinity && !waits.includes(node)
+      const awaited = board.any(node, Figure.AwaitsWatermark) || board.any(node, Figure.HeldRecords)
       watched.watermark = watermark
-      watched.still = stuck && this.awaitsWatermark(node) ? watched.still + elapsed : 0
-      if (watched.still >= PATIENCE) this.warnOfStall(node, watermark, watched.still)
+      watched.still = stuck && awaited ? watched.still + elapsed : 0
     }
+
+    const stalled = this.watched.filter(({ still }) => still >= PATIENCE).map((watched) => ({ ...watched }))
+    if (this.age < PATIENCE || waits.length + stalled.length === 0) return
+    const reports = await this.reports()
+    for (const node of waits) this.warnOfBootstrap(reports, node)
+    for (const { node, watermark, still } of stalled) this.warnOfStall(reports, node, watermark, still)
   }
 
-  private awaitsWatermark(node: PlannedNode): boolean {
-    return this.network
-      .loopsOf(node)
-      .some(({ task }) => task.head.awaitsWatermark() || (task.ordering?.heldRecords() ?? 0) > 0)
-  }
-
-  private warnOfBootstrap(node: PlannedNode): void {
-    const laggard = laggardOf(this.network, node.inputs[1])
+  private warnOfBootstrap(reports: Reports, node: PlannedNode): void {
+    const laggard = laggardOf(reports, node.inputs[1])
     if (laggard === undefined || !this.isNews(`bootstrap ${node.index}`)) return
     warn(
       'BOOTSTRAP_WAIT',
@@ -64,8 +66,8 @@ export class StallWatch {
     )
   }
 
-  private warnOfStall(node: PlannedNode, watermark: number, still: number): void {
-    const holder = holderOf(this.network, node)
+  private warnOfStall(reports: Reports, node: PlannedNode, watermark: number, still: number): void {
+    const holder = holderOf(reports, node)
     if (holder === undefined || !this.isNews(`${node.index} ${holder.name}`)) return
     const where = watermark === -Infinity ? 'it has no watermark yet' : `its watermark is ${watermark}`
     warn(

@@ -1,6 +1,6 @@
 import type { Barrier, Tick } from '../operators/setup.js'
 import { decodeBatch } from './exchange.js'
-import type { Channel, InputGate } from './input-gate.js'
+import type { InputGate, Outlet } from './input-gate.js'
 import { SourceOperator } from './sources/source-operator.js'
 import type { OperatorPart, Task } from './task.js'
 
@@ -17,12 +17,12 @@ export interface LoopOwner {
 export class TaskLoop {
   readonly task: Task
   private readonly gate: InputGate
-  private readonly outputs: readonly Channel[]
+  private readonly outputs: readonly Outlet[]
   private readonly owner: LoopOwner
   private injected: Barrier | undefined
   private snapshotting = false
 
-  constructor(task: Task, gate: InputGate, outputs: readonly Channel[], owner: LoopOwner) {
+  constructor(task: Task, gate: InputGate, outputs: readonly Outlet[], owner: LoopOwner) {
     this.task = task
     this.gate = gate
     this.outputs = outputs

@@ -1,8 +1,6 @@
 import type { AggregatingStateDescriptor, ReducingStateDescriptor, StateDescriptor } from '../api/state.js'
-import type { Key } from '../api/values.js'
 import { show, UsageError } from '../errors.js'
-import type { Address } from '../native/store.js'
-import type { Column, Item } from './column.js'
+import type { Column } from './column.js'
 import type { KeyedStore } from './keyed-store.js'
 import { ListHandle } from './list-state.js'
 import { MapHandle } from './map-state.js'
@@ -39,21 +37,6 @@ export class DeclaredStates {
     return declared
   }
 
-  /** A copy of one key's state. It declares and changes nothing: the descriptor may not be the function's own. */
-  query(descriptor: Descriptor, key: Key): unknown {
-    const { store } = this
-    const columns = store.columns.filter(({ info }) => info.name === descriptor.name)
-    try {
-      store.selectKey(key)
-      store.cache.flush(descriptor.name)
-      const column = columns.find((candidate) => candidate.count(store.currentSlot()) > 0)
-      return column && contentOf(store, column, descriptor)
-    } finally {
-      store.settle()
-      store.endBatch()
-    }
-  }
-
   private declare(descriptor: Descriptor): Declared {
     if (descriptor?.kind === undefined) {
       throw new UsageError(
@@ -84,25 +67,6 @@ function handleFor(store: KeyedStore, column: Column, descriptor: Descriptor): H
   return descriptor.kind === 'reducing'
     ? new ReducingHandle(value, (descriptor as ReducingStateDescriptor<unknown>).reduce)
     : new AggregatingHandle(value, (descriptor as Aggregating).aggregate)
-}
-
-function contentOf(store: KeyedStore, column: Column, descriptor: Descriptor): unknown {
-  const { kind, layout, version } = column.info
-  // A descriptor that is behind the state gets the values as they are.
-  const outdated = version < descriptor.version
-  if (outdated || kind !== descriptor.kind) checkMigration(column, descriptor)
-  const valueIn = (cell: Address): unknown => {
-    const value = store.memory.decode(cell)
-    return outdated ? descriptor.migrate!(value, version) : value
-  }
-
-  const slot = store.currentSlot()
-  const items: Item[] = []
-  if (layout !== 'value') for (let item = column.first(slot); item !== 0; item = column.next(item)) items.push(item)
-  if (kind === 'map') return new Map(items.map((item) => [column.name(item), valueIn(column.valueCell(item))]))
-  if (kind === 'list') return items.map((item) => valueIn(column.valueCell(item)))
-  const value = valueIn(layout === 'value' ? column.cell(slot) : column.valueCell(items[0]))
-  return kind === 'aggregating' ? (descriptor as Aggregating).aggregate.getResult(value) : value
 }
 
 function checkSame(first: Descriptor, second: Descriptor): void {

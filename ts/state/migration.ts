@@ -5,7 +5,7 @@ import type { KeyedStore } from './keyed-store.js'
 
 /** Throws unless the descriptor can take over what a column holds. */
 export function checkMigration(
-  { info: saved }: Column,
+  { info: saved }: Pick<Column, 'info'>,
   { name, kind, version, migrate }: StateDescriptor<unknown>,
 ): void {
   const refuse = (reason: string): never => {

@@ -61,7 +61,7 @@ export function toParts(record: JobRecord, barrier: Barrier, saved: readonly Ope
 export class SavedJob {
   readonly id: number
   readonly manifest: Manifest
-  private readonly checkpoint: SavedCheckpoint
+  readonly checkpoint: SavedCheckpoint
 
   constructor(checkpoint: SavedCheckpoint) {
     this.id = checkpoint.id

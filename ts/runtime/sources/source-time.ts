@@ -1,30 +1,29 @@
-import type { Tick } from '../../operators/setup.js'
-import type { Lane } from '../../operators/watermark-merger.js'
-
-/** One task's share of a source. */
-export interface Share {
-  readonly watermark: number
-  /** One for each split that has not ended. */
-  readonly lanes: readonly Lane[]
-}
+import type { OperatorSetup, Tick } from '../../operators/setup.js'
+import type { WatermarkMerger } from '../../operators/watermark-merger.js'
+import { type Board, Figure } from '../board.js'
 
 /**
- * The event time of a source that discovers its splits, over all its tasks. Such a source has no end to release what
- * an ended split has read, so the split leaves its watermark behind. That counts once no open split holds time back.
+ * The event time of a source that discovers its splits, over all its tasks, as one of them sees it. Such a source has no
+ * end to release what an ended split has read, so the split leaves its watermark behind. That counts once no open split
+ * holds time back.
+ *
+ * Old figures of another thread only make it lower. New splits could make it too high, so all tasks hold still for them.
  */
 export class SourceTime {
-  /** The largest watermark of an ended split, and what the clock has added to it. */
+  /** The largest watermark of a split that ended in this task, and what the clock has added to it. */
   leftBehind = -Infinity
-  /** Idle tasks that have got a split and have not said so yet. No task reads meanwhile, or time could pass that split. */
-  readonly waking = new Set<number>()
-  private readonly shares: readonly Share[]
+  private readonly setup: OperatorSetup
+  /** Has a lane for each of the task's splits that has not ended. */
+  private readonly merger: WatermarkMerger
+  private readonly board: Board
   private readonly advanceWhenQuiet: number
-  private reached = -Infinity
   /** For how long no split has been open. */
   private quiet = 0
 
-  constructor(shares: readonly Share[], advanceWhenQuiet = Infinity) {
-    this.shares = shares
+  constructor(setup: OperatorSetup, merger: WatermarkMerger, board: Board, advanceWhenQuiet = Infinity) {
+    this.setup = setup
+    this.merger = merger
+    this.board = board
     this.advanceWhenQuiet = advanceWhenQuiet
   }
 
@@ -32,15 +31,34 @@ export class SourceTime {
     this.leftBehind = Math.max(this.leftBehind, watermark)
   }
 
-  /** How far the whole source has come. It never falls, and costs O(open splits). */
+  /** Tells the other tasks where this one stands. It costs O(open splits). */
+  publish(): void {
+    const { board } = this
+    const { node, taskIndex } = this.setup
+    const { watermark, lanes } = this.merger
+    let least = Infinity
+    for (const lane of lanes) if (!lane.idle) least = Math.min(least, Math.max(lane.watermark, watermark))
+    board.set(node, taskIndex, Figure.Least, least)
+    board.set(node, taskIndex, Figure.Most, Math.max(this.leftBehind, watermark < Infinity ? watermark : -Infinity))
+    board.set(node, taskIndex, Figure.OpenSplits, lanes.length)
+  }
+
+  /** How far the whole source has come. It never falls. */
   watermark(): number {
-    let [least, most] = [Infinity, this.leftBehind]
-    for (const { watermark, lanes } of this.shares) {
-      if (watermark === Infinity) continue
-      most = Math.max(most, watermark)
-      for (const lane of lanes) if (!lane.idle) least = Math.min(least, Math.max(lane.watermark, watermark))
-    }
-    return (this.reached = Math.max(this.reached, least < Infinity ? least : most))
+    const { board } = this
+    const { node, taskIndex } = this.setup
+    this.publish()
+    // In the opposite order to `publish`, so that a task which has woken is not taken for idle at its new watermark.
+    const most = board.most(node, Figure.Most)
+    const least = board.least(node, Figure.Least)
+    const reached = Math.max(board.most(node, Figure.Reached), least < Infinity ? least : most)
+    board.set(node, taskIndex, Figure.Reached, reached)
+    return reached
+  }
+
+  /** No task has a split that holds time back. */
+  isIdle(): boolean {
+    return this.board.least(this.setup.node, Figure.Least) === Infinity
   }
 
   /** Comes before new splits are dealt. Their tasks start from here, or they would not count downstream until they had caught up. */
@@ -54,10 +72,11 @@ export class SourceTime {
   }
 
   tick({ elapsed, attentive }: Tick): void {
-    if (this.shares.some(({ lanes }) => lanes.length > 0) || this.watermark() === -Infinity) return
+    const reached = this.watermark()
+    if (this.board.any(this.setup.node, Figure.OpenSplits) || reached === -Infinity) return
     const gained = (): number => Math.max(0, Math.floor(this.quiet - this.advanceWhenQuiet))
     const before = gained()
     this.quiet += this.followsClock() ? elapsed : attentive
-    this.leave(this.reached + gained() - before)
+    this.leave(reached + gained() - before)
   }
 }

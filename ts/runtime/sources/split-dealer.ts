@@ -1,30 +1,31 @@
+import { encodeValue } from '../../codec/document.js'
 import { show, UsageError } from '../../errors.js'
 import type { PlannedNode } from '../../graph/plan.js'
 import { type SavedState, sections } from '../../operators/setup.js'
 import { LONGEST_TIMER } from '../../waiting.js'
-import { SourceTime } from './source-time.js'
+import type { Deal } from '../share-protocol.js'
 import type { SplitReader } from './split-reader.js'
 import type { SavedSplit } from './split.js'
 
+/** One task's part of a deal. */
+export type Hand = { split: SavedSplit; guarded: boolean }[]
+
 /** Lists a source's splits, in one place for all its tasks, and gives each to one of them. */
 export class SplitDealer {
-  private readonly readers: readonly SplitReader[]
+  /** Task 0, whose copy of the source is the one that is asked. */
+  private readonly first: SplitReader
+  private readonly send: (deal: Deal) => Promise<void>
+  private readonly hands: Hand[]
   private readonly known = new Set<string>()
-  private readonly time: SourceTime | undefined
   private pastItsEnd: PlannedNode | undefined
   private dealt = 0
   private timer: NodeJS.Timeout | undefined
   private stopped = false
 
-  constructor(readers: readonly SplitReader[]) {
-    this.readers = readers
-    const { source, watermarks } = readers[0].options
-    if (source.discoverEvery === undefined || watermarks === undefined) return
-    this.time = new SourceTime(
-      readers.map(({ merger }) => merger),
-      watermarks.advanceWhenQuiet,
-    )
-    for (const reader of readers) reader.sourceTime = this.time
+  constructor(first: SplitReader, send: (deal: Deal) => Promise<void>) {
+    this.first = first
+    this.send = send
+    this.hands = Array.from({ length: first.node.tasks }, () => [])
   }
 
   /**
@@ -32,14 +33,14 @@ export class SplitDealer {
    * `pastItsEnd` is an operator downstream whose event time has ended, and for which a new split is too late.
    */
   async start(saved: SavedState | undefined, pastItsEnd: PlannedNode | undefined): Promise<void> {
-    const [first] = this.readers
+    const { first } = this
     this.pastItsEnd = pastItsEnd
-    if (saved !== undefined) this.time?.leave(Math.max(...sections<number>(saved, 'leftBehind')))
+    if (saved !== undefined) first.sourceTime?.leave(Math.max(...sections<number>(saved, 'leftBehind')))
     try {
       for (let task = 0; task < (saved?.tasks ?? 0); task++) {
         for (const split of saved!.section<SavedSplit[]>(task, 'splits') ?? []) {
           if (split.position !== undefined) await first.source.checkPosition?.(split.name, split.position)
-          this.deal(split, false, saved!.tasks === this.readers.length ? task : undefined)
+          this.deal(split, false, saved!.tasks === this.hands.length ? task : undefined)
         }
       }
       await this.discover(saved !== undefined)
@@ -54,7 +55,7 @@ export class SplitDealer {
   }
 
   private async discover(later: boolean): Promise<void> {
-    const { source, job } = this.readers[0]
+    const { source, job, sourceTime, node } = this.first
     const names: unknown = source.listSplits === undefined ? [''] : await source.listSplits()
     if (!Array.isArray(names) || !names.every((name) => typeof name === 'string')) {
       throw new UsageError('BAD_SPLITS', `A source's listSplits() must give an array of strings, not ${show(names)}.`)
@@ -67,20 +68,22 @@ export class SplitDealer {
     }
     if (this.stopped) return
 
-    if (fresh.length > 0 && this.timer !== undefined) this.time?.beforeNewSplits()
+    const reading = this.timer !== undefined
+    const last = source.discoverEvery === undefined
     for (const split of fresh) this.deal(split, source.startPosition !== undefined)
-    for (const reader of this.readers) reader.splitsListed(source.discoverEvery === undefined)
-    job.wake()
-    if (source.discoverEvery === undefined) return
-    const again = (): void =>
-      void this.discover(true).catch((error: unknown) => job.fail(this.readers[0].failure(error)))
-    this.timer = setTimeout(again, Math.min(source.discoverEvery, LONGEST_TIMER))
+    if (fresh.length > 0 || !reading) {
+      const hands = this.hands.map((hand) => encodeValue(hand.splice(0)))
+      await this.send({ node: node.index, hands, last, amidEventTime: reading && sourceTime !== undefined })
+    }
+    if (last || this.stopped) return
+    const again = (): void => void this.discover(true).catch((error: unknown) => job.fail(this.first.failure(error)))
+    this.timer = setTimeout(again, Math.min(source.discoverEvery!, LONGEST_TIMER))
   }
 
-  private deal(split: SavedSplit, guarded: boolean, task = this.dealt % this.readers.length): void {
+  private deal(split: SavedSplit, guarded: boolean, task = this.dealt % this.hands.length): void {
     this.known.add(split.name)
     if (!split.ended) this.dealt++
-    this.readers[task].addSplit(split, guarded)
+    this.hands[task].push({ split, guarded })
   }
 }
 

@@ -34,6 +34,8 @@ export class SplitReader extends SourceOperator {
   readonly options: ReaderOptions
   /** Only for a source with a strategy that discovers its splits. */
   sourceTime: SourceTime | undefined
+  /** It reads nothing while new splits are being dealt. */
+  held = false
   private readonly splits: Split[] = []
   /** Those that have not ended. */
   private reading: Split[] = []
@@ -61,7 +63,6 @@ export class SplitReader extends SourceOperator {
     split.ended = ended
     this.splits.push(split)
     if (ended) return
-    if (this.idle) this.sourceTime?.waking.add(this.setup.taskIndex)
     this.reading.push(split)
     this.merger.addLane(split.lane)
     if (this.options.watermarks !== undefined) {
@@ -76,20 +77,24 @@ export class SplitReader extends SourceOperator {
   splitsListed(all: boolean): void {
     this.listed = all ? 'all' : 'so far'
     this.reviewDue = true
+    this.sourceTime?.publish()
+  }
+
+  hasAnnouncedSplits(): boolean {
+    return !this.reviewDue
   }
 
   override work(): boolean {
     if (this.reviewDue) {
       this.reviewDue = false
-      this.sourceTime?.waking.delete(this.setup.taskIndex)
       this.review()
       return true
     }
-    if (this.sourceTime?.waking.size) return false
+    const stopping = this.aborter.signal.aborted
+    if (this.held && !stopping) return false
     const { reading, pace } = this
     const candidates = this.inOrder ? Math.min(1, reading.length) : reading.length
     const mostLead = Math.max(BATCH_SIZE, MOST_LEAD / candidates)
-    const stopping = this.aborter.signal.aborted
     let pausing = false
     for (let i = 0; i < candidates; i++) {
       const split = reading[(this.turn + i) % candidates]
@@ -106,7 +111,7 @@ export class SplitReader extends SourceOperator {
   }
 
   override tick(tick: Tick): void {
-    if (this.aborter.signal.aborted) return
+    if (this.aborter.signal.aborted || this.held) return
     for (const split of this.reading) {
       const held = !this.hasRoom || split.paused || split.guard !== undefined
       const waiting = !held && (split.quiet || split.isPending()) && !this.source.sequential
@@ -116,9 +121,15 @@ export class SplitReader extends SourceOperator {
       split.disturbed = held
     }
     // One task's watermark is enough, since the others are idle.
-    if (this.setup.taskIndex > 0 || this.listed === 'not yet' || !this.hasRoom) return
-    this.sourceTime?.tick(tick)
-    if (this.sourceTime?.followsClock()) this.review()
+    const { sourceTime } = this
+    if (sourceTime === undefined || this.setup.taskIndex > 0 || this.listed === 'not yet' || !this.hasRoom) return
+    sourceTime.tick(tick)
+    if (sourceTime.followsClock()) return this.review()
+    if (!this.idle || !sourceTime.isIdle() || sourceTime.watermark() <= this.watermark) return
+    // Two threads that go idle together may each leave this to the other. A watermark counts only from a task that is awake.
+    this.idle = false
+    this.announce()
+    this.review()
   }
 
   /** A read that stays pending stops counting, so that the test job can settle beside a live source. */
@@ -293,6 +304,7 @@ export class SplitReader extends SourceOperator {
     this.merger.setWatermark(lane, clock!.watermark)
     this.merger.setIdle(lane, clock!.idle)
     if (this.merger.idle) this.keepUp()
+    else this.sourceTime?.publish()
     this.watermark = this.merger.watermark
     this.idle = this.merger.idle
     this.announce()

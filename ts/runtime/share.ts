@@ -1,0 +1,286 @@
+import type { Key } from '../api/values.js'
+import { TailraceError } from '../errors.js'
+import type { Plan } from '../graph/plan.js'
+import { locate } from '../operators/failures.js'
+import type { KeyedProcessOperator } from '../operators/keyed-process.js'
+import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/setup.js'
+import type { FoundState } from '../state/look-up.js'
+import { deferred } from '../waiting.js'
+import { Board } from './board.js'
+import { claim } from './checkpoints/claims.js'
+import type { SavedJob } from './checkpoints/parts.js'
+import { closeAll } from './closing.js'
+import { Lifeline } from './lifeline.js'
+import { type Link, Peer } from './links.js'
+import { Network } from './network.js'
+import { Pacer } from './pacer.js'
+import { type OperatorReport, publish, reportOn } from './reports.js'
+import { Scheduler } from './scheduler.js'
+import type { Coordinator, Deal, Goal, SentPart, ShareHandle, ShareOptions } from './share-protocol.js'
+import { SinkOperator } from './sinks/sink.js'
+import { ShareSources } from './sources/share-sources.js'
+import { SourceOperator } from './sources/source-operator.js'
+import type { OperatorPart } from './task.js'
+
+/** How long users' calls that are under way may take before their functions are closed. */
+const WIND_DOWN = 1000
+
+/** What the host gives a share, on the thread where it runs. */
+export interface ShareSetup {
+  /** Its task indexes, each with its own plan. */
+  readonly plans: ReadonlyMap<number, Plan>
+  /** To the share of each other task index. */
+  readonly links: ReadonlyMap<number, Link>
+  readonly clock: Clock
+  /** The test job: time passes only by `tick`, and a job that waits keeps nothing alive. */
+  readonly testing?: boolean
+  /** For every channel, in place of the usual numbers. */
+  readonly credits?: number
+}
+
+/** One thread's part of an attempt: its task of every stage, and the loop that runs them. */
+export class Share implements ShareHandle {
+  readonly network: Network
+  private readonly options: ShareOptions
+  private readonly setup: ShareSetup
+  private readonly coordinator: Coordinator
+  private readonly life = new Lifeline()
+  /** Resolves when something cuts the attempt short, even while it closes. */
+  private readonly hurried = deferred()
+  private readonly peers = new Map<number, Peer>()
+  private readonly board: Board
+  private readonly scheduler: Scheduler
+  private readonly pacer: Pacer
+  private readonly sources: ShareSources
+  private readonly warned = new Set<string>()
+  private states: ReadonlyMap<number, SavedState> = new Map()
+  /** Those of the barrier under way, which another share may bring before the coordinator does. */
+  private snapshots = { begun: [] as Promise<OperatorPart[]>[], all: deferred() }
+
+  constructor(options: ShareOptions, setup: ShareSetup, coordinator: Coordinator) {
+    this.options = options
+    this.setup = setup
+    this.coordinator = coordinator
+    const { plans, links, clock, testing = false, credits } = setup
+    const wake = (): void => this.scheduler.wake()
+    const fail = (error: unknown): void => this.fail(error)
+    const job: JobContext = {
+      ...options,
+      testing,
+      clock,
+      wake,
+      fail,
+      warn: ({ index }, code, message) => this.warnOnce(index, code, message),
+      isHeldUpstream: (node) => this.pacer.isHeldUpstream(node),
+    }
+    const reading = {
+      atMostOnce: options.atMostOnce,
+      requestCheckpoint: options.hasCheckpoints ? () => coordinator.requestCheckpoint() : undefined,
+    }
+    const schedule = {
+      round: () => this.round(),
+      tick: testing ? undefined : (tick: Tick) => this.tick(tick),
+      untilDeadline: () => this.untilDeadline(),
+      fail,
+    }
+    this.scheduler = new Scheduler(schedule, this.life, { keepsAlive: !testing })
+    for (const [task, link] of links) this.peers.set(task, new Peer(link, wake, credits))
+    this.network = new Network({ plans, peers: this.peers, credits }, job, reading, {
+      wake,
+      snapshotBegun: (parts) => this.snapshotBegun(parts),
+    })
+    this.board = new Board(this.network.nodes, options.board)
+    this.pacer = new Pacer(this.network, this.board)
+    this.sources = new ShareSources(this.network, this.board, coordinator)
+  }
+
+  async restore(saved: SavedJob, only?: 'sinks'): Promise<boolean> {
+    const { nodes, loops } = this.network
+    const claims = claim(nodes, saved.manifest.operators, this.options.dropUnclaimedState)
+    const states = (this.states = new Map(Array.from(claims, ([index, operator]) => [index, saved.stateOf(operator)])))
+    for (const { task } of loops) {
+      await this.life.guard(
+        task.restore((operator) =>
+          only === undefined || operator instanceof SinkOperator ? states.get(operator.node.index) : undefined,
+        ),
+      )
+    }
+    return [...claims].some(([index, { tasks }]) => tasks !== nodes[index].tasks)
+  }
+
+  async recover(): Promise<void> {
+    for (const { task } of this.network.loops) await this.life.guard(task.recover())
+  }
+
+  async open(): Promise<boolean> {
+    for (const { task } of this.network.loops) await this.life.guard(task.open())
+    this.publish()
+    return this.network.operators().some((operator) => operator instanceof SinkOperator && operator.hasPhases())
+  }
+
+  async listSplits(): Promise<void> {
+    await this.life.guard(this.sources.list(this.states))
+    this.states = new Map()
+  }
+
+  async run(): Promise<void> {
+    this.scheduler.start()
+  }
+
+  async read(): Promise<void> {
+    this.pacer.holdAll = false
+    this.scheduler.wake()
+  }
+
+  async holdSplits(node: number, held: boolean): Promise<void> {
+    this.sources.hold(node, held)
+    this.scheduler.wake()
+  }
+
+  async takeSplits(deal: Deal): Promise<void> {
+    if (!this.life.isCut()) this.sources.take(deal)
+    this.scheduler.wake()
+  }
+
+  async reach(goal: Goal, expected: readonly number[]): Promise<number[]> {
+    const hasAll = (): boolean => [...this.peers].every(([task, { received }]) => received >= (expected[task] ?? 0))
+    if (goal === 'announced') await this.scheduler.afterRound(() => hasAll() && this.sources.haveAnnounced())
+    else await this.scheduler.until(() => hasAll() && this.isAtRest(goal === 'drained'))
+    const sent: number[] = []
+    for (const [task, peer] of this.peers) sent[task] = peer.sent
+    return sent
+  }
+
+  finished(): Promise<void> {
+    return this.scheduler.until(() => this.allFinished())
+  }
+
+  async hasFinished(): Promise<boolean> {
+    return this.allFinished()
+  }
+
+  async stopSources(): Promise<void> {
+    this.sources.stopListing()
+    for (const { task } of this.network.loops) task.stop()
+    await this.life.unlessCut(this.sources.abandonStuckFunctions())
+  }
+
+  async snapshot(barrier: Barrier): Promise<SentPart[]> {
+    const { loops } = this.network
+    const { begun, all } = this.snapshots
+    for (const loop of loops) loop.inject(barrier)
+    this.scheduler.wake()
+    if (loops.length > 0) await this.life.unlessCut(all.promise)
+    this.snapshots = { begun: [], all: deferred() }
+    const parts = await this.life.guard(Promise.all(begun))
+    return parts.flat().map((part) => ({ ...part, node: part.node.index }))
+  }
+
+  async commit(id: number): Promise<void> {
+    if (this.life.isCut()) throw this.life.reason()
+    await Promise.all(this.network.loops.map(({ task }) => this.life.guard(task.commit(id))))
+  }
+
+  async report(withState: boolean): Promise<OperatorReport[]> {
+    return this.network.loops.flatMap((loop) => reportOn(loop, withState))
+  }
+
+  async lookUp(node: number, task: number, state: string, key: Key): Promise<FoundState | undefined> {
+    if (this.life.isCut()) throw this.life.reason()
+    const operator = this.network.operatorsOf({ index: node }).find(({ setup }) => setup.taskIndex === task)
+    return (operator as KeyedProcessOperator).lookUp(state, key)
+  }
+
+  tick(tick: Tick): void {
+    this.publish()
+    for (const loop of this.network.loops) loop.tick(tick)
+    this.publish()
+  }
+
+  cutShort(reason: unknown): void {
+    this.hurried.resolve()
+    this.halt(reason)
+  }
+
+  async close(): Promise<unknown[]> {
+    this.halt(new TailraceError('JOB_ENDED', 'The job has ended.'))
+    this.sources.stopListing()
+    for (const peer of this.peers.values()) peer.close()
+    await this.life.windDown(WIND_DOWN)
+    return closeAll(this.network.operators(), this.hurried.promise)
+  }
+
+  private fail(error: unknown): void {
+    const failure = locate(error, undefined)
+    this.cutShort(failure)
+    this.coordinator.fail(failure)
+  }
+
+  private halt(reason: unknown): void {
+    this.life.cut(reason)
+    for (const { task } of this.network.loops) task.halt()
+    this.scheduler.wake()
+  }
+
+  private round(): boolean {
+    const { loops } = this.network
+    let worked = false
+    for (const peer of this.peers.values()) peer.poll()
+    this.pacer.update()
+    for (let i = 0; i < loops.length && !this.life.isCut(); i++) {
+      if (!loops[i].step()) continue
+      worked = true
+      // At once, so that another thread does not wait for this one's later stages.
+      this.flush()
+    }
+    if (this.life.isCut()) return false
+    worked = this.publish() || worked
+    this.flush()
+    return worked
+  }
+
+  private flush(): void {
+    for (const peer of this.peers.values()) peer.flush()
+  }
+
+  private publish(): boolean {
+    let news = false
+    for (const loop of this.network.loops) news = publish(loop, this.board) || news
+    if (news) for (const [task, peer] of this.peers) if (this.pacer.isPausing(task)) peer.nudge()
+    return news
+  }
+
+  private untilDeadline(): number {
+    if (this.setup.testing) return Infinity
+    const deadlines = this.network.operators().map((operator) => operator.nextDeadline())
+    return Math.min(...deadlines.filter((deadline) => !Number.isNaN(deadline))) - this.setup.clock.now()
+  }
+
+  private allFinished(): boolean {
+    return this.network.loops.every(({ task }) => task.hasFinished())
+  }
+
+  /** After a stop, a source's pending read no longer counts, but what it has read does. */
+  private isAtRest(stopped: boolean): boolean {
+    return (
+      this.network.loops.every((loop) => loop.isSettled()) &&
+      this.network
+        .operators()
+        .every((operator) =>
+          stopped && operator instanceof SourceOperator ? operator.isDrained() : !operator.isWaiting(),
+        )
+    )
+  }
+
+  private snapshotBegun(parts: Promise<OperatorPart[]>): void {
+    const { begun, all } = this.snapshots
+    this.life.guard(parts).catch((error: unknown) => this.life.isCut() || this.fail(error))
+    if (begun.push(parts) === this.network.loops.length) all.resolve()
+  }
+
+  private warnOnce(node: number, code: string, message: string): void {
+    if (this.warned.has(`${node} ${code}`)) return
+    this.warned.add(`${node} ${code}`)
+    this.coordinator.warn(node, code, message)
+  }
+}
