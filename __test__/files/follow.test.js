@@ -83,6 +83,53 @@ for (const [target, patternOf] of Object.entries(targets)) {
   })
 }
 
+for (const restart of [false, true]) {
+  const when = restart ? ' while the job is down' : ''
+
+  for (const [target, patternOf] of Object.entries(targets)) {
+    for (const [state, seen] of Object.entries({ empty: '', 'with only a header': 'n\n' })) {
+      test(`${target} survives when a file last seen ${state} is filled, copied and truncated${when}`, async (t) => {
+        const path = fileWith(t, seen, 'app.csv')
+        const first = startFollowing(t, patternOf(path), format)
+        await until(() => first.caughtUp.size > 0)
+        // File times are coarse.
+        await sleep(25)
+        const saved = restart && (await first.stop())
+        writeFileSync(path, 'n\n1\n')
+        copyFileSync(path, `${path}.1`)
+        writeFileSync(path, 'n\n2\n')
+        const records = await settled(restart ? startFollowing(t, patternOf(path), format, saved) : first, 2)
+        t.deepEqual(target === 'a folder' ? records.toSorted((a, b) => a.n - b.n) : records, [{ n: 1 }, { n: 2 }])
+      })
+    }
+  }
+
+  test(`a file that is truncated inside a character${when}, with no copy, is reported and read anew`, async (t) => {
+    const path = fileWith(t, Buffer.from('a\né').subarray(0, -1), 'app.log')
+    const first = startFollowing(t, path, lines())
+    await settled(first, 1)
+    const saved = restart && (await first.stop())
+    writeFileSync(path, 'ü\n')
+    const run = restart ? startFollowing(t, path, lines(), saved) : first
+    await until(() => run.records.includes('ü') && warned('TAILRACE_FILE_REPLACED', path))
+    t.deepEqual([run.records, run.failed], [restart ? ['ü'] : ['a', 'ü'], []])
+  })
+}
+
+test('a copy with no truncation, and a late line in the file before, repeat nothing', async (t) => {
+  const path = fileWith(t, 'n\n0\n', 'app.csv.2').slice(0, -2)
+  writeFileSync(path, 'n\n')
+  const run = startFollowing(t, path, format)
+  await until(() => run.caughtUp.has(path))
+  await sleep(25)
+  appendFileSync(`${path}.2`, '0\n')
+  appendFileSync(path, '1\n')
+  copyFileSync(path, `${path}.1`)
+  await settled(run, 1)
+  appendFileSync(path, '2\n')
+  t.deepEqual(await settled(run, 2), [{ n: 1 }, { n: 2 }])
+})
+
 test('goes on where it was when an editor saves the file with lines added', async (t) => {
   const path = fileWith(t, 'a\n')
   const run = startFollowing(t, path, lines())

@@ -1,8 +1,9 @@
 // The bytes of one followed file, from its first line until it is rotated away, truncated or deleted.
 import { type Chunks, NOTHING_NOW, type RawInput } from './input.js'
+import type { ListedFile } from './listing.js'
 import { pause } from './pause.js'
 import type { FileFacts, PooledFile } from './pooled-file.js'
-import { bears, type Mark, markOf } from './rotation.js'
+import { bears, firstBearing, type Mark, markOf, unreadCopies } from './rotation.js'
 
 /** Part of the checkpoint format. */
 export interface Whereabouts {
@@ -16,6 +17,8 @@ export interface Whereabouts {
 export interface Tracker {
   /** Finds the content that was being read, when its file has moved or no longer holds it. */
   relocate(last: Whereabouts): Promise<PooledFile | undefined>
+  /** Those of `copies` that no other split reads. */
+  unclaimed(copies: ListedFile[]): Promise<ListedFile[]>
   /** Asked at the file's end: may it still grow, has another taken its place, or is it done with? */
   judge(file: PooledFile, facts: FileFacts, quietFor: number): Promise<'current' | 'replaced' | 'done'>
 }
@@ -54,6 +57,7 @@ export class FollowedFile implements RawInput {
       let intact = facts !== undefined && (!changed || bears(this.file, this.mark))
       const before = offset
       if (intact && changed) {
+        if (await this.moveToCopy()) continue
         for await (const chunk of this.file.chunks(offset, facts!.size)) {
           intact = this.advance(offset + chunk.length)
           if (!intact) break
@@ -92,7 +96,15 @@ export class FollowedFile implements RawInput {
   }
 
   private async relocate(): Promise<boolean> {
-    const found = await this.tracker.relocate(this.whereabouts())
+    return this.moveTo(await this.tracker.relocate(this.whereabouts()))
+  }
+
+  private async moveToCopy(): Promise<boolean> {
+    const copies = unreadCopies(this.file, this.mark, this.modified)
+    return copies.length > 0 && this.moveTo(firstBearing(await this.tracker.unclaimed(copies), this.mark))
+  }
+
+  private moveTo(found: PooledFile | undefined): boolean {
     if (!found) return false
     this.file.close()
     this.file = found

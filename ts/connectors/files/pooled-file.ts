@@ -47,6 +47,11 @@ export function canBeReused(id: string): boolean {
   return !id.includes('-')
 }
 
+/** In microseconds. undefined where the file system keeps no birth times. */
+export function birthOf(id: string): number | undefined {
+  return canBeReused(id) ? undefined : Number(BigInt(id.split('-')[1]) / 1000n)
+}
+
 /** undefined if nothing is there. */
 export function inspect(path: string): FileFacts | undefined {
   try {

@@ -2,7 +2,7 @@
 import { basename, dirname, join, parse } from 'node:path'
 import { formats } from '../../native/formats.js'
 import { entries, type ListedFile } from './listing.js'
-import { PooledFile } from './pooled-file.js'
+import { birthOf, inspect, PooledFile } from './pooled-file.js'
 
 /** Part of the checkpoint format. It stands for a file's first `length` bytes, by the CRC-32 of each end. */
 export interface Mark {
@@ -70,6 +70,8 @@ function byAge(first: Dated, second: Dated): number {
   return first.modified - second.modified || rank(first) - rank(second)
 }
 
+const scheme = (path: string) => basename(path).replaceAll(/\d+/g, '0')
+
 const dated = ({ path, facts }: ListedFile): Dated => ({ path, modified: facts.modified })
 
 /** The files named like rotations of `path` (app.log.1, app-2024-01-31.log) and written since then, oldest first. */
@@ -86,11 +88,26 @@ export function rotations(path: string, since: number): ListedFile[] {
  * differs only in digits, which keeps other logs of the folder out.
  */
 export function nextRotation(path: string, finished: Dated & { id: string }): ListedFile | undefined {
-  const scheme = (name: string) => basename(name).replaceAll(/\d+/g, '0')
   // A file that was never found under a new name leaves only logrotate's default to go by.
   const wanted = scheme(finished.path === path ? `${path}.1` : finished.path)
   const isLater = (other: ListedFile) =>
     finished.path === path ? other.facts.modified > finished.modified : byAge(dated(other), finished) > 0
   const candidates = rotations(path, finished.modified).filter(({ facts }) => facts.id !== finished.id)
   return candidates.find((other) => scheme(other.path) === wanted && isLater(other))
+}
+
+/**
+ * A file that was empty, or held only a header, still bears its mark after it was filled, copied and truncated. The
+ * sign of that is a copy, made since `seen`, which goes on from the mark as the file no longer does.
+ */
+export function unreadCopies(file: PooledFile, mark: Mark, seen: number): ListedFile[] {
+  if (seen === 0 || mark.length > sample.length || inspect(file.path)?.id !== file.id) return []
+  return rotations(file.path, seen).filter(({ path, facts }) => {
+    const isNew = (birthOf(facts.id) ?? facts.modified) > seen
+    if (!isNew || facts.size <= mark.length || scheme(path) !== scheme(`${file.path}.1`)) return false
+    const copy = new PooledFile(path, facts.id)
+    const whole = markOf(copy, facts.size)
+    copy.close()
+    return whole !== undefined && !bears(file, whole)
+  })
 }

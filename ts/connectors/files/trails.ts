@@ -29,6 +29,10 @@ export class PathTrail implements Trail {
     return firstBearing([...at(this.path), ...rotations(this.path, modified)], mark)
   }
 
+  async unclaimed(copies: ListedFile[]) {
+    return copies
+  }
+
   async judge(file: PooledFile, { deleted, modified }: FileFacts, quietFor: number) {
     const current = inspect(this.path)
     if (current?.id !== file.id) {
@@ -64,10 +68,13 @@ export class IdTrail implements Trail {
   async relocate({ path, id, mark, modified }: Whereabouts): Promise<PooledFile | undefined> {
     const same = firstBearing(await this.find(id, path), mark)
     if (same || mark.length === 0) return same
-    // A copy that matches is a split of its own.
+    return firstBearing(await this.unclaimed(rotations(path, modified)), mark)
+  }
+
+  /** A copy that matches is a split of its own. */
+  async unclaimed(copies: ListedFile[]) {
     const { byId } = await this.index.fresh()
-    const copies = rotations(path, modified).filter(({ facts }) => !byId.has(facts.id))
-    return firstBearing(copies, mark)
+    return copies.filter(({ facts }) => !byId.has(facts.id))
   }
 
   async judge(file: PooledFile, facts: FileFacts, quietFor: number) {
