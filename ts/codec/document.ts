@@ -49,12 +49,17 @@ export function decodeValue(bytes: Uint8Array): unknown {
   const written = reader.u32()
   if (written !== length) throw damaged(`it has ${length} bytes, not ${written}`)
 
-  reader.position = shapesAt
-  while (reader.position < length) readShape(reader)
-  reader.position = HEADER_BYTES
-  const value = reader.value()
-  if (reader.position !== shapesAt) throw damaged('it does not end where it should')
-  return value
+  try {
+    reader.position = shapesAt
+    while (reader.position < length) readShape(reader)
+    reader.position = HEADER_BYTES
+    const value = reader.value()
+    if (reader.position !== shapesAt) throw damaged('it does not end where it should')
+    return value
+  } catch (error) {
+    // Numbers, of up to 8 bytes, leave the check of their bounds to the DataView.
+    throw error instanceof RangeError && reader.position + 8 > length ? damaged('it ends too early') : error
+  }
 }
 
 function readShape(reader: ValueReader): void {

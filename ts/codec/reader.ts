@@ -29,7 +29,7 @@ export class ValueReader extends ByteReader {
       case Tag.InlineInstance:
         return this.inlineFields(Object.create(classNamed(readString(this), Form.Instance).prototype))
       case Tag.Date:
-        return new Date(readScalar(this, this.u8()) as number)
+        return this.date()
       case Tag.Map:
         return this.map()
       case Tag.Set:
@@ -78,6 +78,12 @@ export class ValueReader extends ByteReader {
   private inlineFields(target: Fields): Fields {
     for (let count = readCount(this); count > 0; count--) setField(target, readString(this), this.value())
     return target
+  }
+
+  private date(): Date {
+    const time = readScalar(this, this.u8())
+    if (typeof time !== 'number') throw damaged('the time of a Date is not a number')
+    return new Date(time)
   }
 
   private map(): Map<unknown, unknown> {

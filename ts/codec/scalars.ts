@@ -133,6 +133,7 @@ export function readScalar(reader: ByteReader, tag: Tag): string | number | bigi
       return reader.view.getBigInt64(claim(reader, 8), true)
     case Tag.HexBigInt: {
       const digits = readString(reader)
+      if (!/^-?[\da-f]+$/.test(digits)) throw damaged('a bigint is not in hexadecimal')
       return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)
     }
     case Tag.Latin1:

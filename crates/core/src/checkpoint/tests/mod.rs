@@ -1,5 +1,6 @@
 mod damage;
 mod folder;
+mod fuzz;
 mod growth;
 mod model;
 
