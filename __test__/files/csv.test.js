@@ -158,6 +158,7 @@ test('reads bigints, booleans and missing values', async (t) => {
     7n,
     null,
   ])
+  t.deepEqual(await cells(t, 'number', ['－１２．５', '７']), [-12.5, 7])
   t.deepEqual(await cells(t, 'boolean', ['TRUE', 'no', '1']), [true, false, true])
   t.deepEqual(await cells(t, 'string', ['NA', ' 007 ', '']), ['NA', ' 007 ', ''])
   t.regex((await cells(t, 'number', ['9007199254740993']))[0], /'bigint'/)

@@ -80,14 +80,14 @@ test('a commit follows its folder to a new place', async (t) => {
 
 test('CSV has a header, quotes, and no formulas', async (t) => {
   const format = csv({ columns: { '=s': 'string', n: 'number?', at: 'timestamp?' } })
-  const records = [{ '=s': '=1+1', n: -1, at: 0 }, { '=s': 'a;@b "c"' }, { '=s': "'-" }, { '=s': '' }]
-  const expected = `'=s,n,at\n'=1+1,-1,1970-01-01T00:00:00.000Z\n"a;@b ""c""",,\n''-,,\n"",,\n`
+  const records = [{ '=s': '=1+1', n: -1, at: 0 }, { '=s': 'a;@b "c"' }, { '=s': "'-" }, { '=s': '' }, { '=s': '＝1' }]
+  const expected = `'=s,n,at\n'=1+1,-1,1970-01-01T00:00:00.000Z\n"a;@b ""c""",,\n''-,,\n"",,\n'＝1,,\n`
   t.is(readFileSync(await write(t, format, records), 'utf8'), expected)
 })
 
 test('CSV reads back as it was written', async (t) => {
   const text = fc.string({
-    unit: fc.constantFrom(...Array.from('=+-@\'",;|\t\r\n sté😀\ufeff\u00a0'), 'sep='),
+    unit: fc.constantFrom(...Array.from('=+-@＝＠\'",;|\t\r\n sté😀\ufeff\u00a0'), 'sep='),
     maxLength: 3,
   })
   const values = {

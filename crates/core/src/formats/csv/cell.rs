@@ -1,5 +1,7 @@
 //! Turns a cell into a value of its column's type.
 
+use std::borrow::Cow;
+
 use super::charset::Charset;
 use super::convention::{Convention, DATE_ORDERS, DECIMAL_MARKS, Reading};
 use super::{Column, ColumnKind, CsvOptions, number, timestamp, unguard};
@@ -42,7 +44,7 @@ impl CellReader<'_> {
                 Some(value) => tape.number(value),
                 None => {
                     let text = self.charset.decode(unguard(content))?;
-                    self.read_spelled(text.trim(), tape)?;
+                    self.read_spelled(narrow(&text).trim(), tape)?;
                 }
             },
         }
@@ -103,4 +105,10 @@ impl CellReader<'_> {
             },
         }
     }
+}
+
+/// East Asian keyboards type digits and signs in their full-width forms.
+fn narrow(text: &str) -> Cow<'_, str> {
+    let ascii = |c: char| if ('！'..='～').contains(&c) { char::from(c as u8 + 0x20) } else { c };
+    if text.is_ascii() { text.into() } else { text.chars().map(ascii).collect() }
 }

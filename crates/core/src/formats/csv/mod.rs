@@ -85,10 +85,13 @@ pub struct Dialect {
     pub conventions: String,
 }
 
+const FORMULA_STARTS: [&str; 11] = ["=", "+", "-", "@", "＝", "＋", "－", "＠", "\t", "\r", "\n"];
+
 /// Text that a spreadsheet would run as a formula is written after an apostrophe. This takes that one off again.
 #[inline]
 fn unguard(content: &[u8]) -> &[u8] {
     let Some(rest) = content.strip_prefix(b"'") else { return content };
-    let guarded = matches!(rest.iter().find(|&&byte| byte != b'\''), Some(b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r'));
+    let text = &rest[rest.iter().take_while(|&&byte| byte == b'\'').count()..];
+    let guarded = FORMULA_STARTS.iter().any(|start| text.starts_with(start.as_bytes()));
     if guarded { rest } else { content }
 }
