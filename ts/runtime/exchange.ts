@@ -11,6 +11,8 @@ import type { EncodedBatch, Outlet } from './input-gate.js'
 
 export interface Target {
   readonly task: number
+  /** It has the sender's task index and thread, so records go to it as they are. */
+  readonly direct: boolean
   readonly channel: Outlet
 }
 
@@ -50,7 +52,7 @@ export class EdgeWriter implements Receiver {
       )
     else {
       const encoded = this.encode(message)
-      for (const { task, channel } of targets) channel.send(task === this.sender.setup.taskIndex ? message : encoded)
+      for (const { direct, channel } of targets) channel.send(direct ? message : encoded)
     }
   }
 
@@ -86,8 +88,8 @@ export class EdgeWriter implements Receiver {
     })
   }
 
-  private send({ task, channel }: Target, batch: Batch): void {
-    channel.send(task === this.sender.setup.taskIndex ? batch : this.encode(batch))
+  private send({ direct, channel }: Target, batch: Batch): void {
+    channel.send(direct ? batch : this.encode(batch))
   }
 
   private encode({ records, times, keys }: Batch): EncodedBatch {

@@ -15,6 +15,13 @@ export interface Placement {
   /** All others. */
   readonly peers: ReadonlyMap<number, Peer>
   readonly credits: number | undefined
+  readonly apart: Apart | undefined
+}
+
+/** For a host that gives each task of each stage a share of its own. Peers then go by share, not by task index. */
+export interface Apart {
+  readonly own: number
+  shareOf(node: PlannedNode, task: number): number
 }
 
 /** The tasks of one share, wired to each other and to those of the other shares. */
@@ -33,7 +40,7 @@ export class Network {
 
     stages.forEach(([head], stage) => {
       for (const [taskIndex, plan] of placement.plans) {
-        if (taskIndex >= head.tasks) continue
+        if (!gates[head.index].has(taskIndex)) continue
         const outputs: Outlet[] = []
         const outlet: TaskOutlet = {
           edge(sender, { node, input, edge }) {
@@ -67,28 +74,35 @@ function edgeName(reader: PlannedNode, input: number, edge: PlannedEdge, sender:
 /** Every share walks all channels of the job in the same order, and so gives each the same id. */
 function wire(
   nodes: readonly PlannedNode[],
-  { plans, peers, credits }: Placement,
+  { plans, peers, credits, apart }: Placement,
 ): { gates: Map<number, InputGate>[]; targets: Map<string, Target[]> } {
   const gates = nodes.map(() => new Map<number, InputGate>())
   const targets = new Map<string, Target[]>()
   let channels = 0
 
-  function connect(node: PlannedNode, input: number, sender: number, task: number): Target[] {
+  const isOwn = (node: PlannedNode, task: number): boolean =>
+    apart === undefined ? plans.has(task) : apart.shareOf(node, task) === apart.own
+  const peerOf = (node: PlannedNode, task: number): Peer => peers.get(apart?.shareOf(node, task) ?? task)!
+
+  function connect(from: PlannedNode, sender: number, node: PlannedNode, input: number, task: number): Target[] {
     const id = channels++
     const channel = gates[node.index].get(task)?.addChannel(input, credits)
-    if (plans.has(sender)) return [{ task, channel: channel ?? peers.get(task)!.outlet(id) }]
-    if (channel !== undefined) peers.get(sender)!.feed(id, channel)
+    const direct = channel !== undefined && task === sender
+    if (isOwn(from, sender)) return [{ task, direct, channel: channel ?? peerOf(node, task).outlet(id) }]
+    if (channel !== undefined) peerOf(from, sender).feed(id, channel)
     return []
   }
 
   for (const node of nodes) {
     if (isChained(node)) continue
     for (const task of plans.keys())
-      if (task < node.tasks) gates[node.index].set(task, new InputGate(node.inputs.length))
+      if (task < node.tasks && isOwn(node, task)) gates[node.index].set(task, new InputGate(node.inputs.length))
     node.inputs.forEach((edges, input) => {
       for (const edge of edges) {
         for (let sender = 0; sender < edge.from.tasks; sender++) {
-          const own = targetsOf(edge.routing, sender, node.tasks).flatMap((task) => connect(node, input, sender, task))
+          const own = targetsOf(edge.routing, sender, node.tasks).flatMap((task) =>
+            connect(edge.from, sender, node, input, task),
+          )
           targets.set(edgeName(node, input, edge, sender), own)
         }
       }

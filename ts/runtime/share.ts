@@ -12,7 +12,7 @@ import type { SavedJob } from './checkpoints/parts.js'
 import { closeAll } from './closing.js'
 import { Lifeline } from './lifeline.js'
 import { type Link, Peer } from './links.js'
-import { Network } from './network.js'
+import { type Apart, Network } from './network.js'
 import { Pacer } from './pacer.js'
 import { type OperatorReport, publish, reportOn } from './reports.js'
 import { Scheduler } from './scheduler.js'
@@ -36,6 +36,9 @@ export interface ShareSetup {
   readonly testing?: boolean
   /** For every channel, in place of the usual numbers. */
   readonly credits?: number
+  readonly apart?: Apart
+  /** In place of the usual number, for a host whose board is slow to follow. */
+  readonly mostLead?: number
 }
 
 /** One thread's part of an attempt: its task of every stage, and the loop that runs them. */
@@ -61,7 +64,7 @@ export class Share implements ShareHandle {
     this.options = options
     this.setup = setup
     this.coordinator = coordinator
-    const { plans, links, clock, testing = false, credits } = setup
+    const { plans, links, clock, testing = false, credits, apart } = setup
     const wake = (): void => this.scheduler.wake()
     const fail = (error: unknown): void => this.fail(error)
     const job: JobContext = {
@@ -85,12 +88,14 @@ export class Share implements ShareHandle {
     }
     this.scheduler = new Scheduler(schedule, this.life, { keepsAlive: !testing })
     for (const [task, link] of links) this.peers.set(task, new Peer(link, wake, credits))
-    this.network = new Network({ plans, peers: this.peers, credits }, job, reading, {
+    this.network = new Network({ plans, peers: this.peers, credits, apart }, job, reading, {
       wake,
       snapshotBegun: (parts) => this.snapshotBegun(parts),
     })
     this.board = new Board(this.network.nodes, options.board)
     this.pacer = new Pacer(this.network, this.board)
+    for (const operator of this.network.operators())
+      if (operator instanceof SourceOperator) operator.mostLead = setup.mostLead ?? operator.mostLead
     this.sources = new ShareSources(this.network, this.board, coordinator)
   }
 

@@ -29,9 +29,9 @@ export class TaskLoop {
     this.owner = owner
   }
 
-  /** Starts a checkpoint. A task that has channels gets the barrier through them instead. */
-  inject(barrier: Barrier): void {
-    if (!this.gate.hasChannels()) this.injected = barrier
+  /** Starts a checkpoint. A task that has channels gets the barrier through them, unless the host has `aligned` them. */
+  inject(barrier: Barrier, { aligned = false } = {}): void {
+    if (aligned || !this.gate.hasChannels()) this.injected = barrier
   }
 
   hasRoom(): boolean {

@@ -9,7 +9,6 @@ import type { OperatorSetup, SavedState, Snapshot } from '../../operators/setup.
 import { type Deferred, deferred, settlesWithin } from '../../waiting.js'
 import { Lead } from './lead.js'
 import { PushedSource } from './pushed-source.js'
-import { MOST_LEAD } from './source-operator.js'
 import type { SavedSplit } from './split.js'
 
 /** `ready()` waits while this many records have not been taken. */
@@ -60,7 +59,7 @@ export class FunctionSource extends PushedSource {
 
   override work(): boolean {
     const own = this.watermark === -Infinity ? undefined : this.watermark
-    this.pausing = !this.aborter.signal.aborted && this.lead.mustWait(this.pace, own, MOST_LEAD)
+    this.pausing = !this.aborter.signal.aborted && this.lead.mustWait(this.pace, own, this.mostLead)
     if (this.pausing) return false
     if (this.phase === 'new') {
       this.phase = 'running'

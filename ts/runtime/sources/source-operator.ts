@@ -2,7 +2,7 @@ import { Operator } from '../../operators/operator.js'
 import type { Pauses } from './lead.js'
 
 /** How many records a task's splits may read beyond the slowest split that they meet in event time. */
-export const MOST_LEAD = 32_768
+const MOST_LEAD = 32_768
 
 /** What the rest of the job asks of a source's pace. It is brought up to date before each turn. */
 export interface Pace {
@@ -27,6 +27,7 @@ export interface Standing {
 /** The head of a stage that has no input. Its `work` is to read. */
 export abstract class SourceOperator extends Operator {
   pace: Pace = { paused: true, standings: [], pauses: new Map() }
+  mostLead = MOST_LEAD
   /** Some of its input is being left unread on purpose. */
   pausing = false
   /** Whether its task would take records now. Time without room is not idleness. */

@@ -9,7 +9,7 @@ import { BATCH_SIZE, batchOf } from '../../operators/messages.js'
 import type { Barrier, OperatorSetup, Snapshot, Tick } from '../../operators/setup.js'
 import { WatermarkMerger } from '../../operators/watermark-merger.js'
 import { settlesWithin } from '../../waiting.js'
-import { MOST_LEAD, SourceOperator } from './source-operator.js'
+import { SourceOperator } from './source-operator.js'
 import type { SourceTime } from './source-time.js'
 import { type Fetched, type SavedSplit, Split } from './split.js'
 
@@ -94,7 +94,7 @@ export class SplitReader extends SourceOperator {
     if (this.held && !stopping) return false
     const { reading, pace } = this
     const candidates = this.inOrder ? Math.min(1, reading.length) : reading.length
-    const mostLead = Math.max(BATCH_SIZE, MOST_LEAD / candidates)
+    const mostLead = Math.max(BATCH_SIZE, this.mostLead / candidates)
     let pausing = false
     for (let i = 0; i < candidates; i++) {
       const split = reading[(this.turn + i) % candidates]
