@@ -5,6 +5,7 @@ export default {
   input: {
     index: 'dist/index.js',
     testing: 'dist/testing.js',
+    register: 'dist/register.js',
     cli: 'dist/cli/main.js',
     // Loaded by their paths.
     worker: 'dist/hosts/threads/worker.js',

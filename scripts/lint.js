@@ -5,6 +5,7 @@ const run = $({ cwd: path.join(import.meta.dirname, '..'), preferLocal: true, no
 
 const CHECKS = [
   'tsc --noEmit',
+  'tsc --project templates',
   'oxlint --deny-warnings',
   'oxlint --deny-warnings --type-aware ts examples',
   'oxfmt --check',

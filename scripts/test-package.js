@@ -1,48 +1,37 @@
-// Packs the package, installs the tarball in an empty project and uses it there. It needs the npm registry.
-import assert from 'node:assert/strict'
-import { $, fs, glob, os, path } from 'zx'
-
-const JOB = `import { defineJob, ValueStateDescriptor } from 'tailrace'
-
-const total = new ValueStateDescriptor<number>('total')
-
-export default defineJob((env, args) => {
-  env
-    .fromData(args)
-    .keyBy((word) => word)
-    .process<string>({
-      processElement(word, ctx, out) {
-        const count = (ctx.getState(total).value() ?? 0) + 1
-        ctx.getState(total).update(count)
-        out.collect(\`\${word} \${count}\`)
-      },
-    })
-    .print()
-})
-`
+// Checks the package as users get it: as a tarball, and from a git URL. It needs the npm registry.
+//
+//   npm run test:package [-- NODE...]
+//
+// Each NODE is the path of another Node to try the tarball on.
+import { pathToFileURL } from 'node:url'
+import { $, fs, os, path } from 'zx'
 
 const root = path.join(import.meta.dirname, '..')
-const project = await fs.mkdtemp(path.join(os.tmpdir(), 'tailrace-package-'))
-const inProject = $({ cwd: project, quiet: true })
+const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'tailrace-pack-'))
+const quietly = $({ cwd: root, preferLocal: true, quiet: true })
+const aloud = $({ cwd: root, preferLocal: true, stdio: 'inherit' })
+
+/** Holds the files as they are now, committed or not. */
+async function repositoryOfCheckout() {
+  const folder = path.join(scratch, 'repository')
+  for (const file of (await quietly`git ls-files -z --cached --others --exclude-standard`).stdout.split('\0')) {
+    if (file !== '' && fs.existsSync(path.join(root, file)))
+      await fs.copy(path.join(root, file), path.join(folder, file))
+  }
+  const git = $({ cwd: folder, quiet: true })
+  await git`git init && git add --all`
+  await git`git -c user.name=test -c user.email=test@localhost -c commit.gpgsign=false commit --message=test`
+  return `git+${pathToFileURL(folder)}`
+}
 
 try {
-  await $({ cwd: root, quiet: true })`npm pack --pack-destination ${project}`
-  const [tarball] = await glob('*.tgz', { cwd: project })
-  await fs.writeJson(path.join(project, 'package.json'), { private: true })
-  await inProject`npm install --no-audit --no-fund ./${tarball}`
-  await fs.writeFile(path.join(project, 'job.ts'), JOB)
-
-  for (const type of ['commonjs', 'module']) {
-    await inProject`npm pkg set type=${type}`
-    const { stdout } =
-      await inProject`node_modules/.bin/tailrace run job.ts --checkpoint-dir ${type} -- to be or not to be`
-    assert.equal(stdout, 'to 1\nbe 1\nor 1\nnot 1\nto 2\nbe 2\n')
-    console.log(`The packed package runs a .ts job in a project of type ${type}.`)
-  }
-
-  await inProject`node --input-type=module --eval ${"import { startTestJob } from 'tailrace/testing'"}`
-  await inProject`${path.join(root, 'node_modules/.bin/tsc')} --noEmit --strict --skipLibCheck --module nodenext job.ts`
-  console.log('Its testing entry loads, and the job compiles against its declarations.')
+  await quietly`npm pack --pack-destination ${scratch}`
+  const tarball = path.join(scratch, (await fs.readdir(scratch))[0])
+  await aloud`publint --strict ${tarball}`
+  await aloud`attw --format ascii ${tarball}`
+  for (const node of [process.execPath, ...process.argv.slice(2)])
+    await aloud`${node} scripts/try-package.js ${tarball}`
+  await aloud`node scripts/try-package.js ${await repositoryOfCheckout()}`
 } finally {
-  await fs.remove(project)
+  await fs.remove(scratch)
 }

@@ -1,8 +1,10 @@
 import type { Command } from '../command.js'
+import { init } from './init.js'
 import { run } from './run.js'
 
 /** In the order of the help. */
 export const COMMANDS: readonly Command[] = [
   // Each has a file in this folder.
+  init,
   run,
 ]
