@@ -96,6 +96,16 @@ export function connectStdio(stdio: Stdio): void {
   })
   const stdout = new ForwardedOutput((chunk) => stdio.write('stdout', chunk))
   const stderr = new ForwardedOutput((chunk) => stdio.write('stderr', chunk))
+  keepNodeHooks(process.stdout, stdout)
+  keepNodeHooks(process.stderr, stderr)
   for (const [name, value] of Object.entries({ stdin, stdout, stderr }))
     Object.defineProperty(process, name, { value, enumerable: true, configurable: true })
+}
+
+/** Node's flow control calls a private method of whatever `process.stdout` is by then, and the thread dies without it. */
+function keepNodeHooks(original: Writable, replacement: Writable): void {
+  for (const key of Object.getOwnPropertySymbols(Object.getPrototypeOf(original))) {
+    const hook: unknown = Reflect.get(original, key)
+    if (typeof hook === 'function') Reflect.set(replacement, key, hook.bind(original))
+  }
 }
