@@ -1,5 +1,6 @@
 import type { Command } from '../command.js'
 import { init } from './init.js'
+import { inspect } from './inspect.js'
 import { run } from './run.js'
 
 /** In the order of the help. */
@@ -7,4 +8,5 @@ export const COMMANDS: readonly Command[] = [
   // Each has a file in this folder.
   init,
   run,
+  inspect,
 ]
