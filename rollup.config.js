@@ -1,7 +1,8 @@
 // Joins what tsc wrote into a few files. Node takes longer to load the many modules than a small job takes to run.
 import { isAbsolute } from 'node:path'
+import { page } from './scripts/bundle-page.js'
 
-export default {
+const library = {
   input: {
     index: 'dist/index.js',
     testing: 'dist/testing.js',
@@ -17,3 +18,5 @@ export default {
   output: { dir: 'dist/bundle', chunkFileNames: 'chunk-[name].js' },
   onwarn: (warning, warn) => warning.code === 'CIRCULAR_DEPENDENCY' || warn(warning),
 }
+
+export default [library, page]

@@ -29,7 +29,7 @@ await buildIfChanged(
 )
 await buildIfChanged(
   'dist',
-  ['tsconfig.json', 'rollup.config.js', 'ts/**'],
-  () => run`tsc && rollup --config --silent`,
+  ['tsconfig.json', 'rollup.config.js', 'scripts/bundle-page.js', 'ts/**'],
+  () => run`tsc && tsc --project ts/dashboard/page && rollup --config --silent`,
   "See the compiler's errors above.",
 )

@@ -6,6 +6,7 @@ const run = $({ cwd: path.join(import.meta.dirname, '..'), preferLocal: true, no
 const CHECKS = [
   'tsc --noEmit',
   'tsc --project templates',
+  'tsc --noEmit --project ts/dashboard/page',
   'oxlint --deny-warnings',
   'oxlint --deny-warnings --type-aware ts examples',
   'oxfmt --check',

@@ -28,3 +28,11 @@ export function oneOf<const Name extends string>(...names: Name[]): (text: strin
     return known
   }
 }
+
+/** PORT, HOST:PORT or [IPv6]:PORT. */
+export function address(text: string): { port: number; host?: string } {
+  const [, bracketed, plain, port] = /^(?:(?:\[(.+)\]|([^:]+)):)?(\d+)$/.exec(text) ?? []
+  if (!(Number(port) <= 65_535)) throw new WrongValue(`a port up to 65535, or HOST:PORT, not '${text}'`)
+  const host: string | undefined = bracketed ?? plain
+  return host === undefined ? { port: Number(port) } : { port: Number(port), host }
+}

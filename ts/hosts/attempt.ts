@@ -18,6 +18,7 @@ export class Attempt {
   readonly started: Promise<boolean>
   /** It reads, and so can take a checkpoint or a query. */
   isRunning = false
+  hasRun = false
   /** Its last checkpoint is complete and committed, so only closing can still fail. */
   isDone = false
   private readonly settings: Settings
@@ -67,9 +68,9 @@ export class Attempt {
     this.stopRequest.resolve()
   }
 
-  async metrics(): Promise<JobMetrics['operators']> {
+  async metrics({ withState } = { withState: true }): Promise<JobMetrics['operators']> {
     try {
-      return this.lastMetrics ?? (await this.execution.metrics({ withState: this.isRunning }))
+      return this.lastMetrics ?? (await this.execution.metrics({ withState: withState && this.isRunning }))
     } catch (error) {
       // Counting has found state that cannot be stored.
       this.execution.fail(error)
@@ -90,7 +91,7 @@ export class Attempt {
     if (durable && !resumed) await checkpointer.take()
     if (!this.stopRequested) await Promise.race([execution.read(), this.stopRequest.promise])
     if (durable || execution.hasTwoPhaseSinks()) checkpointer.repeat(durable ? settings.interval : COMMIT_INTERVAL)
-    this.isRunning = true
+    this.isRunning = this.hasRun = true
     this.start.resolve(true)
 
     await Promise.race([execution.finished(), this.stopRequest.promise])

@@ -67,6 +67,7 @@ export class JobStorage {
       keyGroups,
       lastId: saved?.id ?? 0,
       stats: { completed: 0, failed: 0, lastBytes: 0, lastDuration: 0 },
+      latest: [],
     }
   }
 }

@@ -2,9 +2,11 @@ import { checkName, checkNotNegative } from '../api/checks.js'
 import type { JobHandle, JobMetrics, JobResult } from '../api/jobs.js'
 import type { StateDescriptor } from '../api/state.js'
 import type { Key } from '../api/values.js'
+import type { Dashboard } from '../dashboard/server.js'
 import { JobError, messageOf, TailraceError, UsageError, warn } from '../errors.js'
 import { lookalikes } from '../graph/identity.js'
 import type { Plan } from '../graph/plan.js'
+import type { Standing } from '../monitor/watcher.js'
 import { locate } from '../operators/failures.js'
 import type { Crew } from '../runtime/crew.js'
 import { queryState } from '../runtime/query.js'
@@ -19,6 +21,8 @@ const CANCELLED = new TailraceError('JOB_ENDED', 'The job was cancelled.')
 
 export interface JobSource {
   readonly name: string | undefined
+  /** What the dashboard calls a job that has no name. */
+  readonly title?: string
   /** Called for each attempt. */
   build(): Promise<Crew>
   /** Unless the options say otherwise. */
@@ -31,18 +35,27 @@ export interface JobSource {
 export async function launch(source: JobSource, settings: Settings): Promise<JobHandle> {
   let crew: Crew | undefined
   let storage: JobStorage | undefined
+  let dashboard: Dashboard | undefined
   try {
+    if (settings.dashboard !== undefined)
+      dashboard = await (await import('../dashboard/server.js')).Dashboard.listen(settings.dashboard)
     crew = await source.build()
     storage = new JobStorage(settings)
     const { saved } = storage.first
     if (saved !== undefined) await crew.check(saved, settings.dropUnclaimedState)
   } catch (error) {
+    dashboard?.close()
     storage?.close()
     await source.close?.()
     throw crew === undefined ? error : locate(error, undefined)
   }
   if (settings.directory !== undefined) warnOfLookalikes(crew.plan)
-  return RunningJob.start(source, settings, storage, crew)
+  return RunningJob.start({ source, settings, storage, dashboard }, crew)
+}
+
+/** The handle must come from `launch`. */
+export function standingOf(job: JobHandle): Standing {
+  return RunningJob.standingOf(job as RunningJob)
 }
 
 function warnOfLookalikes({ nodes }: Plan): void {
@@ -55,11 +68,20 @@ function warnOfLookalikes({ nodes }: Plan): void {
   }
 }
 
+interface Parts {
+  readonly source: JobSource
+  readonly settings: Settings
+  readonly storage: JobStorage
+  readonly dashboard: Dashboard | undefined
+}
+
 /** A job from its start to its result, through all its attempts. */
 class RunningJob implements JobHandle {
   readonly #source: JobSource
   readonly #settings: Settings
   readonly #storage: JobStorage
+  readonly #dashboard: Dashboard | undefined
+  readonly #startedAt = Date.now()
   readonly #result: Promise<JobResult>
   #attempt: Attempt
   /** Settles when the next attempt exists, or there will be none. */
@@ -70,10 +92,11 @@ class RunningJob implements JobHandle {
   #observed = false
   #restarts = 0
 
-  private constructor(source: JobSource, settings: Settings, storage: JobStorage, crew: Crew) {
+  private constructor({ source, settings, storage, dashboard }: Parts, crew: Crew) {
     this.#source = source
     this.#settings = settings
     this.#storage = storage
+    this.#dashboard = dashboard
     this.#attempt = new Attempt(crew, settings, storage)
     this.#result = this.#run(settings.attempts ?? source.defaultAttempts(crew.plan))
     this.#result.catch((error: unknown) => {
@@ -87,10 +110,31 @@ class RunningJob implements JobHandle {
     })
   }
 
-  static async start(source: JobSource, settings: Settings, storage: JobStorage, crew: Crew): Promise<RunningJob> {
-    const job = new RunningJob(source, settings, storage, crew)
+  static async start(parts: Parts, crew: Crew): Promise<RunningJob> {
+    const job = new RunningJob(parts, crew)
+    parts.dashboard?.show(() => RunningJob.standingOf(job))
     await settlesWithin(job.#attempt.started, START_PATIENCE)
     return job
+  }
+
+  static standingOf(job: RunningJob): Standing {
+    const attempt = job.#attempt
+    const { folder, ledger, first } = job.#storage
+    return {
+      name: job.#source.name ?? job.#source.title ?? 'job',
+      status: job.#status(),
+      startedAt: job.#startedAt,
+      parallelism: job.#settings.parallelism,
+      restarts: job.#restarts,
+      restoredFrom: first.saved?.id,
+      execution: attempt.execution,
+      metrics: () => attempt.metrics({ withState: false }),
+      ledger: folder && ledger,
+    }
+  }
+
+  get dashboardUrl(): string | undefined {
+    return this.#dashboard?.url
   }
 
   get result(): Promise<JobResult> {
@@ -160,6 +204,7 @@ class RunningJob implements JobHandle {
       throw locate(error, undefined)
     } finally {
       signal?.removeEventListener('abort', this.#requestStop)
+      this.#dashboard?.close()
       await this.#source.close?.()
       this.#storage.close()
       this.#over = true
@@ -210,6 +255,14 @@ class RunningJob implements JobHandle {
       checkpoints: { ...this.#storage.ledger.stats },
       restarts: this.#restarts,
     }
+  }
+
+  #status(): Standing['status'] {
+    const { execution, isRunning, hasRun, isDone } = this.#attempt
+    if (this.#ending !== undefined || isDone) return 'stopping'
+    if (execution.reason() !== undefined) return 'restarting'
+    if (hasRun) return isRunning ? 'running' : 'stopping'
+    return this.#restarts > 0 ? 'restarting' : 'starting'
   }
 
   #name(): string {

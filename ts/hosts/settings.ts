@@ -14,6 +14,7 @@ import { UsageError } from '../errors.js'
 export const DEFAULT_KEY_GROUPS = 128
 const MOST_KEY_GROUPS = 32_768
 const MOST_TASKS = 256
+const MOST_PORT = 65_535
 const GUARANTEES = ['exactly-once', 'at-least-once', 'at-most-once'] as const
 const OPTIONS = [
   'parallelism',
@@ -41,6 +42,7 @@ export interface Settings {
   readonly restartDelay: number
   readonly copyRecords: boolean
   readonly signal: AbortSignal | undefined
+  readonly dashboard: { readonly port: number; readonly host: string } | undefined
 }
 
 export function settingsOf(options: JobOptions): Settings {
@@ -49,12 +51,6 @@ export function settingsOf(options: JobOptions): Settings {
   checkOptions('checkpointing', checkpointing, ['directory', 'interval', 'guarantee', 'retain'])
   if (restart !== undefined) checkOptions('restart', restart, ['attempts', 'delay'])
   if (signal !== undefined && !(signal instanceof AbortSignal)) throw badArgument('signal', 'an AbortSignal', signal)
-  if (options.dashboard !== undefined) {
-    throw new UsageError(
-      'UNSUPPORTED',
-      'This version of tailrace has no dashboard. Remove the option, and read handle.metrics().',
-    )
-  }
   return {
     parallelism: checkParallelism(options.parallelism ?? 1),
     keyGroups: optional(options.keyGroups, (given) => checkUpTo('keyGroups', given, MOST_KEY_GROUPS)),
@@ -71,7 +67,16 @@ export function settingsOf(options: JobOptions): Settings {
     restartDelay: checkNotNegative('restart.delay', restart?.delay ?? 250),
     copyRecords: checkBoolean('copyRecords', options.copyRecords ?? true),
     signal,
+    dashboard: optional(options.dashboard, checkDashboard),
   }
+}
+
+function checkDashboard(given: NonNullable<JobOptions['dashboard']>): Settings['dashboard'] {
+  checkOptions('dashboard', given, ['port', 'host'])
+  const { port, host = '127.0.0.1' } = given
+  if (checkInteger('dashboard.port', port, 0) > MOST_PORT)
+    throw badArgument('dashboard.port', `at most ${MOST_PORT}`, port)
+  return { port, host: checkName('dashboard.host', host) }
 }
 
 export function checkParallelism(parallelism: number): number {

@@ -16,6 +16,9 @@ interface BatchCalls {
   resolve(keys: Uint8Array, ends: Uint32Array, slots: Uint32Array): number
   visit(column: number): Uint32Array
   entries(column: number): number
+  keyCount(): number
+  usedBytes(): number
+  payload(slot: number): Uint8Array | null
   isUsed(column: number): boolean
   applyTimers(domain: number, commands: Float64Array): void
   takeTimers(domain: number, upTo: number, due: Float64Array): number

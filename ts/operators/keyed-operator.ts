@@ -103,6 +103,10 @@ export abstract class KeyedOperator extends Operator {
     return this.store.entries()
   }
 
+  override keyedStore(): KeyedStore {
+    return this.store
+  }
+
   override async close(): Promise<void> {
     try {
       await super.close()

@@ -6,6 +6,8 @@ import { type JobError, messageOf, show, UsageError } from '../errors.js'
 import type { PlannedNode } from '../graph/plan.js'
 import { timedInputs } from '../graph/timing.js'
 import { isStoreFailure } from '../native/store.js'
+import type { BroadcastTables } from '../state/broadcast-tables.js'
+import type { KeyedStore } from '../state/keyed-store.js'
 import { isLocated, locate, NO_RECORD } from './failures.js'
 import { BATCH_SIZE, type Batch, type Message, type Receiver, type Signal } from './messages.js'
 import { Output } from './output.js'
@@ -13,6 +15,9 @@ import { runtimeContextOf } from './runtime-context.js'
 import type { Barrier, JobContext, OperatorSetup, SavedState, Snapshot, Tick } from './setup.js'
 import { restoredWatermark, sections } from './setup.js'
 import { signalsBetween, WatermarkMerger } from './watermark-merger.js'
+
+const KEPT_FAILURES = 5
+const KEPT_CHARACTERS = 1000
 
 interface SavedTime {
   watermark: number
@@ -33,6 +38,10 @@ export abstract class Operator implements Receiver {
   readonly counters = new Map<string, number>()
   recordsIn = 0
   late = 0
+  /** Records that went to `onError`. */
+  failed = 0
+  /** The last few of those, in no order. */
+  readonly lastFailures: { at: number; where: string; error: string }[] = []
 
   watermark = -Infinity
   idle = false
@@ -160,6 +169,14 @@ export abstract class Operator implements Receiver {
     return 0
   }
 
+  keyedStore(): KeyedStore | undefined {
+    return undefined
+  }
+
+  broadcastTables(): BroadcastTables | undefined {
+    return undefined
+  }
+
   async close(): Promise<void> {
     await this.opened?.close?.()
   }
@@ -260,6 +277,8 @@ export abstract class Operator implements Receiver {
   }
 
   protected divert(failed: FailedRecord): void {
+    const [where, error] = [failed.where, failed.error].map((text) => String(text).slice(0, KEPT_CHARACTERS))
+    this.lastFailures[this.failed++ % KEPT_FAILURES] = { at: Date.now(), where, error }
     const output = this.sideOutputs.get(this.node.errorTag!)
     if (output !== undefined) return output.emit(failed, this.time)
     this.count('failedDropped')

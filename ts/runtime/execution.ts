@@ -3,6 +3,7 @@ import type { JobMetrics } from '../api/jobs.js'
 import type { Key } from '../api/values.js'
 import { TailraceError, warn } from '../errors.js'
 import type { PlannedNode } from '../graph/plan.js'
+import type { ShownStates } from '../monitor/share-state.js'
 import { isLocated, locate } from '../operators/failures.js'
 import type { Barrier } from '../operators/setup.js'
 import { KeyBuffer } from '../state/key-groups.js'
@@ -12,6 +13,7 @@ import { divergentCopies } from './checkpoints/broadcast-copies.js'
 import type { SavedJob } from './checkpoints/parts.js'
 import { reportCloseFailure } from './closing.js'
 import type { Crew } from './crew.js'
+import type { Gauges } from './gauges.js'
 import { Lifeline } from './lifeline.js'
 import { operatorMetrics } from './metrics.js'
 import type { OperatorReport, Reports } from './reports.js'
@@ -129,6 +131,15 @@ export class Execution {
 
   async metrics(options = { withState: true }): Promise<JobMetrics['operators']> {
     return operatorMetrics(this.nodes, await this.reports(options))
+  }
+
+  /** Undefined once the attempt has ended, or if a source's `progressOf` throws: watching must not fail the job. */
+  async gauges(): Promise<Gauges[] | undefined> {
+    return (await this.all((share) => share.gauges()).catch(() => undefined))?.flat()
+  }
+
+  async showState(key: string | undefined): Promise<ShownStates[]> {
+    return (await this.all((share) => share.showState(key))).flat().sort((a, b) => a.node - b.node)
   }
 
   /** Asks the task that owns the key. */

@@ -18,6 +18,7 @@ export function operatorMetrics(nodes: readonly PlannedNode[], reports: Reports)
         recordsIn: sum(({ recordsIn }) => recordsIn),
         recordsOut: sum(({ recordsOut }) => recordsOut),
         late: sum(({ late }) => late),
+        failed: sum(({ failed }) => failed),
         watermark: active < Infinity ? active : least,
         heldBy: holderOf(reports, node)?.name,
         stateEntries: sum(({ stateEntries }) => stateEntries),

@@ -14,6 +14,7 @@ export interface OperatorReport {
   readonly recordsIn: number
   readonly recordsOut: number
   readonly late: number
+  readonly failed: number
   readonly watermark: number
   readonly idle: boolean
   readonly caughtUp: boolean
@@ -38,13 +39,14 @@ export function reportOn({ task }: TaskLoop, withState: boolean): OperatorReport
   return task.operators.map((operator) => {
     const ordering = operator === task.head ? task.ordering : undefined
     const source = operator instanceof SourceOperator ? operator : undefined
-    const { recordsIn, late, watermark, idle, caughtUp } = operator
+    const { recordsIn, late, failed, watermark, idle, caughtUp } = operator
     return {
       node: operator.node.index,
       task: operator.setup.taskIndex,
       recordsIn,
       recordsOut: operator.recordsOut(),
       late,
+      failed,
       watermark,
       idle,
       caughtUp,

@@ -1,9 +1,11 @@
 // What an attempt's coordinator and its shares ask of each other. A share may be on another thread, so apart from
 // errors and `SavedJob` all of it is plain data.
 import type { Key } from '../api/values.js'
+import type { ShownStates } from '../monitor/share-state.js'
 import type { Barrier } from '../operators/setup.js'
 import type { FoundState } from '../state/look-up.js'
 import type { SavedJob } from './checkpoints/parts.js'
+import type { Gauges } from './gauges.js'
 import type { OperatorReport } from './reports.js'
 import type { OperatorPart } from './task.js'
 
@@ -62,6 +64,9 @@ export interface ShareHandle {
   snapshot(barrier: Barrier): Promise<SentPart[]>
   commit(id: number): Promise<void>
   report(withState: boolean): Promise<OperatorReport[]>
+  gauges(): Promise<Gauges[]>
+  /** A key's state in its operators, or without a key their broadcast states. */
+  showState(key: string | undefined): Promise<ShownStates[]>
   /** The task must be one of its own. */
   lookUp(node: number, task: number, state: string, key: Key): Promise<FoundState | undefined>
 

@@ -1,6 +1,7 @@
 import type { Key } from '../api/values.js'
 import { TailraceError } from '../errors.js'
 import type { Plan } from '../graph/plan.js'
+import type { ShownStates } from '../monitor/share-state.js'
 import { locate } from '../operators/failures.js'
 import type { KeyedProcessOperator } from '../operators/keyed-process.js'
 import type { Barrier, Clock, JobContext, SavedState, Tick } from '../operators/setup.js'
@@ -10,6 +11,7 @@ import { Board } from './board.js'
 import { claim } from './checkpoints/claims.js'
 import type { SavedJob } from './checkpoints/parts.js'
 import { closeAll } from './closing.js'
+import { type Gauges, gaugesOf } from './gauges.js'
 import { Lifeline } from './lifeline.js'
 import { type Link, Peer } from './links.js'
 import { type Apart, Network } from './network.js'
@@ -56,6 +58,7 @@ export class Share implements ShareHandle {
   private readonly pacer: Pacer
   private readonly sources: ShareSources
   private readonly warned = new Set<string>()
+  private isWatched = false
   private states: ReadonlyMap<number, SavedState> = new Map()
   /** Those of the barrier under way, which another share may bring before the coordinator does. */
   private snapshots = { begun: [] as Promise<OperatorPart[]>[], all: deferred() }
@@ -190,6 +193,18 @@ export class Share implements ShareHandle {
     return this.network.loops.flatMap((loop) => reportOn(loop, withState))
   }
 
+  async gauges(): Promise<Gauges[]> {
+    if (this.life.isCut()) throw this.life.reason()
+    this.isWatched = true
+    return this.network.loops.flatMap(gaugesOf)
+  }
+
+  async showState(key: string | undefined): Promise<ShownStates[]> {
+    const { showState } = await import('../monitor/share-state.js')
+    if (this.life.isCut()) throw this.life.reason()
+    return showState(this.network.operators(), key)
+  }
+
   async lookUp(node: number, task: number, state: string, key: Key): Promise<FoundState | undefined> {
     if (this.life.isCut()) throw this.life.reason()
     const operator = this.network.operatorsOf({ index: node }).find(({ setup }) => setup.taskIndex === task)
@@ -233,7 +248,9 @@ export class Share implements ShareHandle {
     for (const peer of this.peers.values()) peer.poll()
     this.pacer.update()
     for (let i = 0; i < loops.length && !this.life.isCut(); i++) {
+      const began = this.isWatched ? performance.now() : NaN
       if (!loops[i].step()) continue
+      if (began >= 0) loops[i].busy += performance.now() - began
       worked = true
       // At once, so that another thread does not wait for this one's later stages.
       this.flush()

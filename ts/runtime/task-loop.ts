@@ -16,6 +16,10 @@ export interface LoopOwner {
 /** Feeds one task from its gate, a step at a time, and only while its outputs have credit. */
 export class TaskLoop {
   readonly task: Task
+  /** Milliseconds in steps that did something. The share counts them once the job is watched. */
+  busy = 0
+  /** Milliseconds without room, as the ticks found it. */
+  blocked = 0
   private readonly gate: InputGate
   private readonly outputs: readonly Outlet[]
   private readonly owner: LoopOwner
@@ -61,7 +65,9 @@ export class TaskLoop {
   tick(tick: Tick): void {
     if (this.snapshotting) return
     const { head } = this.task
-    if (head instanceof SourceOperator) head.hasRoom = this.hasRoom()
+    const hasRoom = this.hasRoom()
+    if (!hasRoom) this.blocked += tick.elapsed
+    if (head instanceof SourceOperator) head.hasRoom = hasRoom
     this.task.tick(tick)
   }
 

@@ -94,6 +94,14 @@ export class BroadcastTables {
     }
   }
 
+  all(): readonly Table[] {
+    return this.tables
+  }
+
+  bytes(): number {
+    return this.store.bytes()
+  }
+
   entries(): number {
     return this.tables.reduce((sum, { reader }) => sum + reader.size, 0)
   }

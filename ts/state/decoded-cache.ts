@@ -101,6 +101,11 @@ export class DecodedCache {
     }
   }
 
+  /** An estimate. */
+  bytes(): number {
+    return this.weight
+  }
+
   endBatch(): void {
     if (this.weight > BUDGET) this.evict()
     this.batch++

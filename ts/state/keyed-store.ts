@@ -175,6 +175,23 @@ export class KeyedStore {
     return this.columns.reduce((sum, column) => sum + this.native.entries(column.id), 0)
   }
 
+  /** What keys and values take, stored and decoded, in O(1). */
+  bytes(): number {
+    return this.native.usedBytes() + this.cache.bytes()
+  }
+
+  /** What a checkpoint would hold for one of its own keys, or null. No callback may be running. */
+  payloadOf(key: Key): Uint8Array | null {
+    try {
+      this.selectKey(key)
+      this.cache.flush()
+      return this.native.payload(this.slot)
+    } finally {
+      this.settle()
+      this.endBatch()
+    }
+  }
+
   close(): void {
     this.slot = NO_SLOT
     this.native.close()

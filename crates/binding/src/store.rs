@@ -114,6 +114,23 @@ impl Store {
     }
 
     #[napi(catch_unwind)]
+    pub fn key_count(&mut self) -> Result<u32> {
+        Ok(self.open()?.key_count())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn used_bytes(&mut self) -> Result<f64> {
+        Ok(self.open()?.used_bytes() as f64)
+    }
+
+    /// Null stands for an empty payload.
+    #[napi(catch_unwind)]
+    pub fn payload(&mut self, slot: u32) -> Result<Option<Uint8Array>> {
+        let payload = self.open()?.payload(slot);
+        Ok((!payload.is_empty()).then(|| payload.into()))
+    }
+
+    #[napi(catch_unwind)]
     pub fn is_used(&mut self, column: u32) -> Result<bool> {
         Ok(self.open()?.is_used(column as usize))
     }

@@ -1,9 +1,9 @@
 import type { JobOptions } from '../../api/jobs.js'
 import { type Call, defineCommand } from '../command.js'
-import { count, directory, duration, oneOf } from '../values.js'
+import { address, count, directory, duration, oneOf } from '../values.js'
 
 const flags = {
-  parallelism: { value: 'N', parse: count, help: 'the number of tasks, which all run on one thread' },
+  parallelism: { value: 'N', parse: count, help: 'the number of threads' },
   'checkpoint-dir': {
     value: 'DIR',
     parse: directory,
@@ -21,6 +21,16 @@ const flags = {
   },
   'restore-from': { value: 'DIR', parse: directory, help: 'start from this savepoint' },
   'drop-unclaimed-state': { help: 'discard saved state that belongs to no operator' },
+  dashboard: {
+    value: '[HOST:]PORT',
+    parse: address,
+    help: 'serve the dashboard, /metrics and /healthz, on 127.0.0.1 unless HOST is given',
+  },
+  progress: {
+    value: 'MODE',
+    parse: oneOf('auto', 'plain', 'off'),
+    help: 'auto (a live line on a terminal), plain (a line every 10 s, and a summary) or off',
+  },
 }
 
 export const run = defineCommand({
@@ -38,7 +48,7 @@ Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
   async carryOut(call) {
     const [module] = call.operands
     const { supervise } = await import('../supervise.js')
-    return supervise(module, jobOptions(call))
+    return supervise(module, jobOptions(call), call.flags.progress ?? 'auto')
   },
 })
 
@@ -53,6 +63,7 @@ export function jobOptions({ flags: set, rest }: Call<typeof flags>): JobOptions
     checkpointing: Object.keys(checkpointing).length > 0 ? checkpointing : undefined,
     restoreFrom: set['restore-from'],
     dropUnclaimedState: set['drop-unclaimed-state'],
+    dashboard: set.dashboard,
   })
   return { ...options, args: rest }
 }

@@ -1,9 +1,12 @@
 import type { JobMetrics } from '../../api/jobs.js'
+import type { CheckpointView } from '../../monitor/view.js'
 import { type Part, writeSavepoint } from '../../native/checkpoints.js'
 import type { Barrier } from '../../operators/setup.js'
 import { LONGEST_TIMER } from '../../waiting.js'
 import { type Execution, newId } from '../execution.js'
 import { type JobRecord, toParts } from './parts.js'
+
+const KEPT_VIEWS = 30
 
 export interface CheckpointStore {
   /** Resolves with the bytes written, once the checkpoint is complete. */
@@ -14,6 +17,8 @@ export interface CheckpointStore {
 export interface Ledger extends Pick<JobRecord, 'jobId' | 'keyGroups' | 'origin'> {
   lastId: number
   readonly stats: JobMetrics['checkpoints']
+  /** The last few that completed, for those who watch the job. */
+  readonly latest?: CheckpointView[]
 }
 
 interface Request {
@@ -94,6 +99,8 @@ export class Checkpointer {
         stats.lastBytes = await store.write(barrier.id, parts)
         stats.lastDuration = performance.now() - began
         stats.completed++
+        const view = { id: barrier.id, completedAt: Date.now(), bytes: stats.lastBytes, duration: stats.lastDuration }
+        if ((ledger.latest?.push(view) ?? 0) > KEPT_VIEWS) ledger.latest!.shift()
         this.hasBase = true
       }
       // A savepoint that cannot be written is the caller's loss, not the job's.

@@ -46,6 +46,11 @@ export abstract class SourceOperator extends Operator {
     return undefined
   }
 
+  /** Undefined unless it knows the length of its input. */
+  progress(): { done: number; total: number } | undefined {
+    return undefined
+  }
+
   protected process(): void {}
 
   protected finish(): void {

@@ -188,6 +188,18 @@ export class SplitReader extends SourceOperator {
     return this.reading.find((split) => !split.caughtUp)?.name
   }
 
+  override progress(): { done: number; total: number } | undefined {
+    if (this.source.progressOf === undefined) return undefined
+    const sum = { done: 0, total: 0 }
+    for (const { name, position } of this.splits) {
+      const own = this.source.progressOf(name, position)
+      if (own === undefined) return undefined
+      sum.done += own.done
+      sum.total += own.total
+    }
+    return sum
+  }
+
   /** Returns whether anything happened. */
   private read(split: Split, stopping: boolean): boolean {
     if (split.guard !== undefined) return false

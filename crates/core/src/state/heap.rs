@@ -34,6 +34,8 @@ pub struct Heap {
     free: [Address; class_of(MAX_SHARED_BLOCK) + 1],
     unused: Address,
     unused_bytes: usize,
+    /// The capacities of the blocks that are allocated.
+    used_bytes: usize,
 }
 
 /// Steps of 8 bytes up to 256, then four steps to each doubling, which makes appending O(1) amortized.
@@ -63,6 +65,7 @@ impl Heap {
             free: [0; _],
             unused: (RESERVED_BYTES / 8) as Address,
             unused_bytes: FIRST_PAGE_BYTES - RESERVED_BYTES,
+            used_bytes: 0,
         };
         heap.add_page(FIRST_PAGE_BYTES, false)?;
         Ok(heap)
@@ -72,12 +75,17 @@ impl Heap {
         self.pages.get(number)?.clone()
     }
 
+    pub fn used_bytes(&self) -> usize {
+        self.used_bytes
+    }
+
     /// `len` is at least 1. The block's content is undefined.
     pub fn allocate(&mut self, len: usize) -> Result<Address> {
         if len > MAX_BLOCK {
             return Err(StateError::EntryTooLarge);
         }
         let size = capacity(len);
+        self.used_bytes += size;
         if size > MAX_SHARED_BLOCK {
             return self.add_page(size, false);
         }
@@ -101,9 +109,9 @@ impl Heap {
 
     pub fn free(&mut self, block: Address, len: usize) {
         let size = capacity(len);
+        self.used_bytes -= size;
         if size <= MAX_SHARED_BLOCK {
-            let next = std::mem::replace(&mut self.free[class_of(size)], block);
-            return self.set_word(block, 0, next);
+            return self.push_free(block, size);
         }
         let number = (block >> OFFSET_BITS) as usize;
         if let Some(page) = self.pages[number].take() {
@@ -213,6 +221,11 @@ impl Heap {
         start.wrapping_add(offset)
     }
 
+    fn push_free(&mut self, block: Address, size: usize) {
+        let next = std::mem::replace(&mut self.free[class_of(size)], block);
+        self.set_word(block, 0, next);
+    }
+
     fn pop_free(&mut self, class: usize) -> Option<Address> {
         let block = self.free[class];
         (block != 0).then(|| {
@@ -226,7 +239,7 @@ impl Heap {
     fn find_room(&mut self, size: usize) -> Result<()> {
         while self.unused_bytes > 0 {
             let piece = 1 << self.unused_bytes.min(MAX_SHARED_BLOCK).ilog2();
-            self.free(self.unused, piece);
+            self.push_free(self.unused, piece);
             self.unused = self.unused.wrapping_add((piece / 8) as Address);
             self.unused_bytes -= piece;
         }

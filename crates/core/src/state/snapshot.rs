@@ -79,6 +79,13 @@ impl Store {
         Ok(())
     }
 
+    /// What a snapshot would hold for one key, which is nothing if it has no state.
+    pub fn payload(&self, slot: u32) -> Vec<u8> {
+        let mut payload = Vec::new();
+        self.write_key(slot, &mut payload);
+        payload
+    }
+
     fn write_key(&self, slot: u32, out: &mut Vec<u8>) {
         for (domain, timers) in self.timers.iter().enumerate().filter(|(_, timers)| timers.has_any(slot)) {
             write_number(out, domain);

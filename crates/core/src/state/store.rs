@@ -69,6 +69,11 @@ impl Store {
         self.keys.live()
     }
 
+    /// The bytes of keys, values and items, in O(1). Hash tables and timers are outside the heap, and not counted.
+    pub fn used_bytes(&self) -> usize {
+        self.heap.used_bytes()
+    }
+
     /// Finds or makes each key's slot. Each pass prefetches what the next one reads, so the cache misses overlap.
     pub fn resolve(&mut self, keys: KeyBatch, slots: &mut [u32]) -> Result<()> {
         let mut hashes = std::mem::take(&mut self.hashes);

@@ -1,0 +1,56 @@
+// What the terminal says of a job, while it runs and at its end.
+import type { JobResult } from '../../api/jobs.js'
+import { formatCount, formatDuration, formatShort, formatWatermark, plural, printable } from '../../monitor/format.js'
+import { progressOf, sampleBetween, slowestOf, totalsOf } from '../../monitor/rates.js'
+import type { JobView } from '../../monitor/view.js'
+
+/** The pace is that between the two views. The parts come in the order in which a narrow terminal needs them. */
+export function statusParts(before: JobView, now: JobView): string[] {
+  if (now.status !== 'running') return [now.status]
+  const { read, late, failed } = totalsOf(now)
+  const slowest = slowestOf(now)
+  const checkpoint = now.checkpoints?.latest.at(-1)
+  return [
+    `${formatShort(sampleBetween(before, now).job.recordsIn)} records/s`,
+    progressText(before, now) ?? `${formatShort(read)} read`,
+    slowest && `watermark ${formatWatermark(slowest.watermark)}`,
+    checkpoint && `checkpoint ${checkpoint.id} (${wholeSeconds(now.takenAt - checkpoint.completedAt)} ago)`,
+    late > 0 && `${formatShort(late)} late`,
+    failed > 0 && `${formatShort(failed)} failed`,
+    now.restarts > 0 && plural(now.restarts, 'restart'),
+  ].filter((part) => typeof part === 'string')
+}
+
+function progressText(before: JobView, now: JobView): string | undefined {
+  const [from, share] = [progressOf(before), progressOf(now)]
+  if (share === undefined) return undefined
+  const percent = `${Math.floor(100 * share)}%`
+  if (from === undefined || share <= from || share === 1) return percent
+  return `${percent}, ${wholeSeconds(((now.takenAt - before.takenAt) * (1 - share)) / (share - from))} left`
+}
+
+function wholeSeconds(milliseconds: number): string {
+  return formatDuration(Math.max(1, Math.round(milliseconds / 1000)) * 1000)
+}
+
+export function summaryLines({ status }: JobResult, view: JobView): string[] {
+  const { read, written, late, failed } = totalsOf(view)
+  const { restoredFrom, restarts, checkpoints } = view
+  const lastCheckpoint = checkpoints?.latest.at(-1)
+  const notes = [
+    restoredFrom !== undefined && `resumed from checkpoint ${restoredFrom}`,
+    restarts > 0 && `${plural(restarts, 'restart')}, and the counts are since the last`,
+    lastCheckpoint && `last checkpoint ${lastCheckpoint.id}`,
+  ].filter((note) => typeof note === 'string')
+  const troubled = view.operators.filter((operator) => operator.late + operator.failed > 0)
+  return [
+    `tailrace: ${status} after ${formatDuration(view.takenAt - view.startedAt)}: ${plural(read, 'record')} read, ` +
+      `${formatCount(written)} written, ${troubleText(late, failed)}`,
+    ...troubled.map((one) => `  ${printable(one.name)}: ${troubleText(one.late, one.failed)}`),
+    ...(notes.length > 0 ? [`  ${notes.join('; ')}`] : []),
+  ]
+}
+
+function troubleText(late: number, failed: number): string {
+  return `${formatCount(late)} late, ${formatCount(failed)} failed`
+}

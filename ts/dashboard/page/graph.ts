@@ -1,0 +1,140 @@
+// The job's graph: a card for each operator, over lines that dagre lays out.
+import { Graph, layout } from '@dagrejs/dagre'
+import { formatBytes, formatShort } from '../../monitor/format.js'
+import type { Rates, Sample } from '../../monitor/rates.js'
+import type { EdgeView, OperatorView } from '../../monitor/view.js'
+import { h, percent, render, svg } from './dom.js'
+
+const HEIGHT = 84
+/** The graph runs across where it fits, and down on a narrow screen. */
+const LAYOUTS = {
+  across: { rankdir: 'LR', along: 'x', width: 196, nodesep: 18, ranksep: 56 },
+  down: { rankdir: 'TB', along: 'y', width: 140, nodesep: 10, ranksep: 40 },
+} as const
+/** A graph that would have to shrink more than this scrolls. */
+const LEAST_SCALE = 0.75
+const LABEL_CHARACTER = 6.2
+const MOST_LABEL_CHARACTERS = 16
+const ROUTINGS = { forward: '', hash: 'by key', broadcast: 'broadcast', rebalance: 'rebalance' }
+
+interface Point {
+  x: number
+  y: number
+}
+
+interface Box extends Point {
+  width: number
+}
+
+interface Drawing {
+  width: number
+  height: number
+  cards: Box[]
+  edges: { path: string; label: string; at: Point; routing: string }[]
+}
+
+let drawn: { shape: string; across: Drawing; down: Drawing } | undefined
+
+export function showGraph(parent: HTMLElement, operators: OperatorView[], sample: Sample | undefined, chosen?: number) {
+  const shape = JSON.stringify(operators.map(({ index, inputs }) => [index, inputs]))
+  if (drawn?.shape !== shape) drawn = { shape, across: draw(operators, 'across'), down: draw(operators, 'down') }
+  const room = parent.clientWidth
+  const isAcross = drawn.across.width * LEAST_SCALE <= room || room >= 900
+  const { width, height, cards, edges } = isAcross ? drawn.across : drawn.down
+  const scale = Math.max(LEAST_SCALE, Math.min(1, Math.floor((100 * room) / width) / 100))
+
+  const lines = svg(
+    'svg',
+    { width: `${width}`, height: `${height}`, 'aria-hidden': 'true' },
+    svg(
+      'marker',
+      { id: 'arrow', viewBox: '0 0 8 8', refX: '8', refY: '4', markerWidth: '5', markerHeight: '5', orient: 'auto' },
+      svg('path', { d: 'M0 0L8 4L0 8z' }),
+    ),
+    ...edges.map(({ path, routing }) => svg('path', { class: `edge ${routing}`, d: path })),
+    ...edges.map(({ label, at }) => svg('text', { x: `${at.x}`, y: `${at.y}` }, label)),
+  )
+  const shown = operators.map((one, at) => card(one, sample?.operators[one.index], cards[at], one.index === chosen))
+  render(parent, h('div', { class: 'drawing', style: `width: ${width}px; zoom: ${scale}` }, lines, ...shown))
+}
+
+function card(operator: OperatorView, rates: Rates | undefined, { x, y, width }: Box, isChosen: boolean): HTMLElement {
+  const { index, name, kind, role, tasks, state, late, failed } = operator
+  const { recordsIn = 0, busy = 0, blocked = 0 } = rates ?? {}
+  const hasEnded = operator.watermark === 'Infinity' && recordsIn === 0
+  const trouble = [late > 0 && `${formatShort(late)} late`, failed > 0 && `${formatShort(failed)} failed`]
+  const place = `left: ${x - width / 2}px; top: ${y - HEIGHT / 2}px`
+  return h(
+    'button',
+    {
+      class: `card ${role}`,
+      style: `${place}; width: ${width}px; height: ${HEIGHT}px`,
+      title: `${name}\nbusy ${percent(busy)}, backpressure ${percent(blocked)}`,
+      'data-operator': `${index}`,
+      'aria-pressed': `${isChosen}`,
+    },
+    h('span', { class: 'name' }, name),
+    h(
+      'span',
+      { class: 'line' },
+      h('span', { class: 'muted' }, tasks > 1 ? `${kind} ×${tasks}` : kind),
+      h('span', { class: 'warn' }, trouble.filter(Boolean).join(', ')),
+    ),
+    h(
+      'span',
+      { class: 'line' },
+      hasEnded
+        ? h('span', { class: 'rate muted' }, 'ended')
+        : h('span', { class: 'rate' }, `${formatShort(recordsIn)}/s`),
+      h('span', { class: 'muted' }, state && formatBytes(state.bytes)),
+    ),
+    h(
+      'span',
+      { class: 'load' },
+      h('span', { style: `width: ${percent(busy)}` }),
+      h('span', { class: 'blocked', style: `width: ${percent(blocked)}` }),
+    ),
+  )
+}
+
+function draw(operators: OperatorView[], direction: keyof typeof LAYOUTS): Drawing {
+  const { along, width: cardWidth, ...spacing } = LAYOUTS[direction]
+  const graph = new Graph({ multigraph: true })
+  graph.setGraph({ ...spacing, edgesep: 16, marginx: 4, marginy: 4 })
+  for (const { index } of operators) graph.setNode(`${index}`, { width: cardWidth, height: HEIGHT })
+  // Dagre starts from this order. It puts an operator with a second input beside that input, which spares a crossing.
+  for (const { index, inputs } of operators.toSorted((a, b) => a.inputs.length - b.inputs.length)) {
+    inputs.forEach((edge, at) => {
+      const label = labelOf(edge)
+      const size = { width: label.length * LABEL_CHARACTER, height: label === '' ? 0 : 14 }
+      graph.setEdge(`${edge.from}`, `${index}`, { ...size, labelpos: 'c', label, routing: edge.routing }, `${at}`)
+    })
+  }
+  layout(graph)
+
+  const half = (along === 'x' ? cardWidth : HEIGHT) / 2
+  const port = ({ x, y }: Point, side: number): Point => ({ x, y, [along]: { x, y }[along] + side * half })
+  const edges = graph.edges().map((id) => {
+    const { points, label, routing, x = 0, y = 0 } = graph.edge(id)
+    const route = [port(graph.node(id.v), 1), ...points.slice(1, -1), port(graph.node(id.w), -1)]
+    return { path: curve(route, along), label, routing, at: { x, y } }
+  })
+  const { width, height } = graph.graph()
+  return { width, height, cards: operators.map(({ index }) => graph.node(`${index}`)), edges }
+}
+
+function labelOf({ routing, tag }: EdgeView): string {
+  const label = [tag, ROUTINGS[routing]].filter(Boolean).join(', ')
+  return label.length > MOST_LABEL_CHARACTERS ? `${label.slice(0, MOST_LABEL_CHARACTERS - 1)}…` : label
+}
+
+/** It passes each point in the direction of the flow. */
+function curve(points: Point[], along: 'x' | 'y'): string {
+  const text = ({ x, y }: Point): string => `${x} ${y}`
+  const steps = points.slice(1).map((to, at) => {
+    const from = points[at]
+    const middle = { [along]: (from[along] + to[along]) / 2 }
+    return `C${text({ ...from, ...middle })} ${text({ ...to, ...middle })} ${text(to)}`
+  })
+  return `M${text(points[0])}${steps.join('')}`
+}
