@@ -7,6 +7,8 @@ const library = {
     index: 'dist/index.js',
     testing: 'dist/testing.js',
     register: 'dist/register.js',
+    mysql: 'dist/connectors/mysql/index.js',
+    postgres: 'dist/connectors/postgres/index.js',
     cli: 'dist/cli/main.js',
     // Loaded by their paths.
     worker: 'dist/hosts/threads/worker.js',

@@ -1,0 +1,77 @@
+import type { QueryError } from 'mysql2'
+import { labelOf, loadDriver } from '../sql/address.js'
+import type { Dialect } from '../sql/dialect.js'
+import { isNetworkError, networkProblem } from '../sql/network.js'
+import { MysqlConnection } from './connection.js'
+import { waysToConnect } from './settings.js'
+import { describe, identifier, insert } from './tables.js'
+import { encoder, quoteText } from './values.js'
+
+const PASSING = new Set([
+  'PROTOCOL_CONNECTION_LOST',
+  'ER_CON_COUNT_ERROR',
+  'ER_TOO_MANY_USER_CONNECTIONS',
+  'ER_SERVER_SHUTDOWN',
+  'ER_QUERY_INTERRUPTED',
+  'ER_QUERY_TIMEOUT',
+  'ER_SESSION_WAS_KILLED',
+  'ER_CLIENT_INTERACTION_TIMEOUT',
+  'ER_LOCK_WAIT_TIMEOUT',
+  'ER_LOCK_DEADLOCK',
+  'ER_ERROR_DURING_COMMIT',
+  'ER_TRANSACTION_ROLLBACK_DURING_COMMIT',
+  // A server that is read-only, as during a failover.
+  'ER_OPTION_PREVENTS_STATEMENT',
+  'ER_READ_ONLY_MODE',
+])
+/** Faults of a row whose SQLSTATE does not say so. */
+const OF_A_ROW = new Set([
+  'WARN_DATA_TRUNCATED',
+  'ER_NO_DEFAULT_FOR_FIELD',
+  'ER_TRUNCATED_WRONG_VALUE_FOR_FIELD',
+  'ER_INVALID_CHARACTER_STRING',
+  'ER_CHECK_CONSTRAINT_VIOLATED',
+  'ER_VIEW_CHECK_FAILED',
+  'ER_NO_PARTITION_FOR_GIVEN_VALUE',
+  'ER_SIGNAL_EXCEPTION',
+  'ER_TOO_BIG_ROWSIZE',
+])
+const OTHER_KEY = 'ER_SUBQUERY_NO_1_ROW'
+
+export const mysql: Dialect = {
+  urlSchemes: ['mysql'],
+
+  server(url, what) {
+    const ways = waysToConnect(url, what)
+    return {
+      label: labelOf('MySQL', url, url.searchParams.get('socketPath')),
+      async driver() {
+        const { default: driver } = await loadDriver('mysql2', () => import('mysql2'))
+        return () => new MysqlConnection(driver, ways)
+      },
+    }
+  },
+
+  faultOf(error) {
+    const { code, sqlState = '', fatal } = error as QueryError
+    const isClosed = fatal && code === undefined
+    if (isClosed || isNetworkError(error) || PASSING.has(code) || sqlState.startsWith('08')) return 'passing'
+    return OF_A_ROW.has(code) || /^2[123]/.test(sqlState) ? 'row' : 'lasting'
+  },
+
+  explain(error) {
+    const { code, sql } = error as QueryError & { sql?: string }
+    const isOtherKey = code === OTHER_KEY && sql?.startsWith('INSERT')
+    return isOtherKey ? 'a row with another key has the same value in a unique index' : networkProblem(error)
+  },
+
+  identifier,
+  text: quoteText,
+  begin: (seconds) => [`SET wait_timeout = ${seconds}, net_read_timeout = ${seconds}`, 'START TRANSACTION'],
+  afterEnd: ['SET wait_timeout = DEFAULT'],
+  longTextType: 'longtext',
+  tableSettings: ' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin',
+  describe,
+  encoder,
+  insert,
+}

@@ -1,0 +1,55 @@
+import type { DatabaseError } from 'pg'
+import { labelOf, loadDriver } from '../sql/address.js'
+import type { Dialect } from '../sql/dialect.js'
+import { isNetworkError, networkProblem } from '../sql/network.js'
+import { PostgresConnection } from './connection.js'
+import { describe, identifier, insert } from './tables.js'
+import { encoder, quoteText } from './values.js'
+
+/**
+ * By SQLSTATE: a lost connection, a rollback, a lack of resources, a shutdown or a cancel, a lock's or a transaction's
+ * timeout, and a server that is read-only, as during a failover.
+ */
+const PASSING = /^(08(?!P01)|40|53|57|55P03|25P0[34]|25006)/
+/** Cardinality, data, constraints, a view's check, an index entry that is too large, and a trigger's exception. */
+const OF_A_ROW = /^(2[123]|44|54000|P0)/
+/** The driver's own errors have no code. */
+const LOST = /^Connection terminated|^timeout expired|is not queryable/
+
+export const postgres: Dialect = {
+  urlSchemes: ['postgres', 'postgresql'],
+
+  server: (url) => ({
+    label: labelOf('PostgreSQL', url, url.searchParams.get('host')),
+    async driver() {
+      const { default: driver } = await loadDriver('pg', () => import('pg'))
+      return () => new PostgresConnection(driver, url)
+    },
+  }),
+
+  faultOf(error) {
+    const { code = '', message } = error as DatabaseError
+    if (isNetworkError(error) || PASSING.test(code) || (code === '' && LOST.test(message))) return 'passing'
+    return OF_A_ROW.test(code) ? 'row' : 'lasting'
+  },
+
+  explain(error) {
+    const { detail, hint } = error as DatabaseError
+    return [networkProblem(error), detail, hint].filter(Boolean).join('. ')
+  },
+
+  identifier,
+  text: quoteText,
+  // A commit that the server acknowledged must last, and a constraint must fail in the statement that breaks it.
+  begin: (seconds) => [
+    `BEGIN ISOLATION LEVEL READ COMMITTED; SET CONSTRAINTS ALL IMMEDIATE;
+     SET LOCAL idle_in_transaction_session_timeout = '${seconds}s';
+     SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off'`,
+  ],
+  afterEnd: [],
+  longTextType: 'text',
+  tableSettings: '',
+  describe,
+  encoder,
+  insert,
+}

@@ -1,0 +1,13 @@
+import type { Sink, Source } from '../../api/connectors.js'
+import type { Dialect } from './dialect.js'
+import type { Change, ChangeOptions, PollOptions, TableOptions } from './options.js'
+import { changeSource, snapshotSource } from './poll.js'
+import { TableSink } from './sink.js'
+
+export function connectorsFor(dialect: Dialect) {
+  return {
+    pollSnapshots: <Row>(options: PollOptions): Source<Row[]> => snapshotSource(dialect, options),
+    pollChanges: <Row>(options: ChangeOptions<Row>): Source<Change<Row>> => changeSource(dialect, options),
+    tableSink: <Row extends object>(options: TableOptions<Row>): Sink<Row> => new TableSink(dialect, options),
+  }
+}
