@@ -6,9 +6,10 @@ import { StreamExecutionEnvironment } from 'tailrace'
 import { expected, readCommand } from './command.js'
 import { workloads } from './workloads/index.js'
 
-const command = readCommand('node bench/run-one.js WORKLOAD [--records N] [--checkpoint-ms MS]', [
+const command = readCommand('node bench/run-one.js WORKLOAD [--records N] [--checkpoint-ms MS] [--dashboard PORT]', [
   'records',
   'checkpoint-ms',
+  'dashboard',
 ])
 if (command.workloads.length !== 1) command.refuse('Name one workload.')
 const [workload] = command.workloads
@@ -32,9 +33,10 @@ function write(results) {
 
 const directory = interval && mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
 try {
-  const env = StreamExecutionEnvironment.getExecutionEnvironment(
-    directory && { checkpointing: { directory, interval } },
-  )
+  const env = StreamExecutionEnvironment.getExecutionEnvironment({
+    checkpointing: directory && { directory, interval },
+    dashboard: command.values.dashboard && { port: Number(command.values.dashboard) },
+  })
   build(env, { records, clock }).sinkTo({ description: 'checksum', open: () => ({ write }) })
   const { metrics } = await env.execute(workload)
   lastOutputAt ??= performance.now()

@@ -15,8 +15,8 @@ export function temporaryFolder(t) {
 }
 
 /** `stdout` and `stderr` grow while the process runs. */
-export function startNode(t, args, { cwd = root } = {}) {
-  const child = spawn(process.execPath, args, { cwd, stdio: ['ignore', 'pipe', 'pipe'] })
+export function startNode(t, args, { cwd = root, env } = {}) {
+  const child = spawn(process.execPath, args, { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] })
   const run = { child, stdout: '', stderr: '', hasEnded: false }
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (run[name] += text))
 

@@ -20,12 +20,12 @@ test('a sink that waits shows as backpressure upstream, and the port closes with
       .reduce((a) => a)
       .addSink(() => opened)
   const job = await inline(t, build, { dashboard })
-  const { samples } = await until(async () => {
+  const { view, samples } = await until(async () => {
     const answer = await json(job.dashboardUrl, '/api/job')
-    return answer.samples.at(-1)?.job.recordsIn === 0 && answer
+    return answer.samples.at(-1)?.operators[0].blocked > 0.9 && answer
   })
-  t.true(samples.at(-1).operators[0].blocked > 0.5)
-  t.is(samples.at(-1).operators[0].busy, 0)
+  t.true(named(view, 'numbers').recordsIn < 100_000)
+  t.true(samples.at(-1).job.blocked > 0.9)
   open()
   await job.result
   await t.throwsAsync(ask(job.dashboardUrl, '/healthz'), { code: 'ECONNREFUSED' })

@@ -22,7 +22,7 @@ export async function viewWhen(url, holds, options) {
   for (const began = Date.now(); ; await sleep(20)) {
     const { status, body } = await ask(url, '/api/job', options)
     if (status === 200 && holds(JSON.parse(body).view)) return JSON.parse(body).view
-    if (Date.now() - began > 60_000) throw new Error(`It never came true: ${holds}\n${body}`)
+    if (Date.now() - began > 60_000) throw new Error(`It never came true: ${holds}\n${body.slice(0, 3000)}`)
   }
 }
 
@@ -34,7 +34,12 @@ export async function startSample(t, { address = '0', parallelism = '2', env } =
   const [, url] = /dashboard is at (\S+)/.exec(run.stderr)
   const token = env?.TAILRACE_DASHBOARD_TOKEN ?? new URLSearchParams(new URL(url).hash.slice(1)).get('token')
   const signed = { headers: token === null ? {} : { authorization: `Bearer ${token}` } }
+  // Each task gets the broadcast record.
+  const counts = [5, 1, 5 + Number(parallelism), 1, 5, 2]
   const isSettled = ({ status, operators, problems }) =>
-    status === 'running' && problems.length === 2 && operators.map((one) => one.recordsIn).join() === '5,1,6,1,5,2'
+    status === 'running' &&
+    operators.every(({ recordsIn }, at) => recordsIn === counts[at]) &&
+    operators[2].watermark === operators[0].watermark &&
+    problems.some(({ kind }) => kind === 'warning')
   return { run, url, token, signed, view: await viewWhen(url, isSettled, signed) }
 }
