@@ -9,6 +9,7 @@ const library = {
     register: 'dist/register.js',
     mysql: 'dist/connectors/mysql/index.js',
     postgres: 'dist/connectors/postgres/index.js',
+    kafka: 'dist/connectors/kafka/index.js',
     cli: 'dist/cli/main.js',
     // Loaded by their paths.
     worker: 'dist/hosts/threads/worker.js',

@@ -13,7 +13,8 @@ async function buildIfChanged(folder, inputs, build, advice) {
   const stamp = path.join(folder, '.inputs')
   if ((await fs.readFile(stamp, 'utf8').catch(() => '')) === digest) return
 
-  await fs.remove(folder)
+  // The Kafka addon has a build of its own: build-kafka.js.
+  for (const file of await glob([`${folder}/**`, '!**/tailrace-kafka.*'], { dot: true })) await fs.remove(file)
   if (!(await build()).ok) {
     console.error(`Building ${folder}/ failed. ${advice}`)
     process.exit(1)
@@ -23,7 +24,7 @@ async function buildIfChanged(folder, inputs, build, advice) {
 
 await buildIfChanged(
   'native',
-  ['Cargo.*', 'crates/*/{Cargo.toml,build.rs}', 'crates/*/src/**'],
+  ['Cargo.*', 'crates/{core,binding}/{Cargo.toml,build.rs}', 'crates/{core,binding}/src/**'],
   () => run`napi build --platform --release --no-js --manifest-path crates/binding/Cargo.toml --output-dir native`,
   'See the errors above. It needs Rust, with cargo on the PATH: https://rustup.rs',
 )

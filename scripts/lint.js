@@ -11,6 +11,7 @@ const CHECKS = [
   'oxlint --deny-warnings --type-aware ts examples',
   'oxfmt --check',
   'cargo fmt --all --check',
+  'cargo fmt --check --manifest-path crates/kafka/Cargo.toml',
   'cargo clippy --workspace --all-targets -- -D warnings',
 ]
 

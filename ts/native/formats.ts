@@ -33,6 +33,13 @@ export interface CsvParser {
   dialect(): CsvDialect | null
 }
 
+interface JsonParser {
+  parse: Parse
+  /** Messages lie end to end from `start`, and are counted as lines. */
+  parseMessages(bytes: Uint8Array, start: number, ends: Uint32Array): Progress
+  fieldNames(shape: number): string[]
+}
+
 interface CsvSettings {
   names: string[]
   types: string[]
@@ -43,7 +50,7 @@ interface CsvSettings {
 
 interface Formats {
   parseLines: Parse
-  JsonParser: new () => { parse: Parse; fieldNames(shape: number): string[] }
+  JsonParser: new () => JsonParser
   CsvFormat: new (settings: CsvSettings) => { open(knownUtf8: boolean, saved: CsvDialect | undefined): CsvParser }
   /** Copies the sections of the last parse, end to end. */
   takeTape(target: Buffer): void

@@ -78,6 +78,11 @@ impl JsonParser {
     }
 
     #[napi(catch_unwind)]
+    pub fn parse_messages(&mut self, bytes: &[u8], start: u32, ends: &[u32]) -> Result<ParseProgress> {
+        on_tape(|tape| Ok(self.0.parse_messages(bytes, start as usize, ends, tape)))
+    }
+
+    #[napi(catch_unwind)]
     pub fn field_names(&self, shape: u32) -> Vec<String> {
         self.0.field_names(shape)
     }

@@ -43,19 +43,37 @@ impl JsonParser {
         progress
     }
 
+    /// Reads messages that lie end to end from `start`, each one value in any layout. They are counted as lines.
+    pub fn parse_messages(&mut self, bytes: &[u8], mut start: usize, ends: &[u32], tape: &mut Tape) -> Progress {
+        let mut progress = Progress::default();
+        for &end in ends {
+            let message = &bytes[start..end as usize];
+            let message = message.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(message);
+            let position = tape.position();
+            start = end as usize;
+            progress.lines += 1;
+            if let Err((fault, at)) = ValueParser::parse(message, &mut self.shapes, tape) {
+                tape.rewind(position);
+                progress.bad = Some(BadRecord::new(&[], progress.records, explain_message(message, fault, at)));
+                break;
+            }
+            progress.records += 1;
+        }
+        progress
+    }
+
     /// The field names of a shape that a tape of this parser refers to.
     pub fn field_names(&self, shape: u32) -> Vec<String> {
         self.shapes.names(shape)
     }
 }
 
-fn explain(line: &[u8], fault: Fault, at: usize) -> String {
-    let Ok(text) = str::from_utf8(line) else { return NOT_UTF8.into() };
+/// Where `text` goes wrong, and how. `unit` is what it is called.
+fn describe(text: &str, fault: Fault, at: usize, unit: &str) -> String {
+    let end = format!("the end of the {unit}");
     let expected = match fault {
-        Fault::TooDeep => {
-            return format!("the value is nested deeper than the limit of {MAX_DEPTH} levels. Flatten it");
-        }
-        Fault::Encoding => return NOT_UTF8.into(),
+        Fault::TooDeep => return format!("the value is nested deeper than the limit of {MAX_DEPTH} levels"),
+        Fault::Encoding => "UTF-8",
         Fault::Value => "a value",
         Fault::Name => "a field name in double quotes",
         Fault::Colon => "':'",
@@ -64,16 +82,30 @@ fn explain(line: &[u8], fault: Fault, at: usize) -> String {
         Fault::Digit => "a digit",
         Fault::Quote => "a closing quote (control characters must be escaped)",
         Fault::Escape => "an escape such as \\n, \\\\ or \\u00e9",
-        Fault::LineEnd => "the end of the line",
+        Fault::LineEnd => &end,
     };
     let (before, after) = text.split_at_checked(at).unwrap_or(("", text));
-    let found = if after.is_empty() { "the end of the line".into() } else { quote(after) };
-    let advice = if before.ends_with('\r') {
-        "End lines with LF or CRLF, not CR alone"
-    } else if matches!(text.trim(), "[" | "{") {
-        "The file seems to be indented JSON; convert it to one value a line, as `jq -c` does"
-    } else {
-        "Each line must hold one whole JSON value"
+    let found = if after.is_empty() { &end } else { &quote(after) };
+    format!("not valid JSON: expected {expected} at column {}, found {found}", before.chars().count() + 1)
+}
+
+fn explain(line: &[u8], fault: Fault, at: usize) -> String {
+    let Ok(text) = str::from_utf8(line) else { return NOT_UTF8.into() };
+    let advice = match fault {
+        Fault::Encoding => return NOT_UTF8.into(),
+        Fault::TooDeep => "Flatten it",
+        _ if line[..at.min(line.len())].ends_with(b"\r") => "End lines with LF or CRLF, not CR alone",
+        _ if matches!(text.trim(), "[" | "{") => {
+            "The file seems to be indented JSON; convert it to one value a line, as `jq -c` does"
+        }
+        _ => "Each line must hold one whole JSON value",
     };
-    format!("not valid JSON: expected {expected} at column {}, found {found}. {advice}", before.chars().count() + 1)
+    format!("{}. {advice}", describe(text, fault, at, "line"))
+}
+
+fn explain_message(message: &[u8], fault: Fault, at: usize) -> String {
+    match str::from_utf8(message) {
+        Ok(text) => describe(text, fault, at, "message"),
+        Err(_) => "the message is not valid UTF-8".into(),
+    }
 }

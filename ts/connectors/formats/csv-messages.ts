@@ -1,0 +1,35 @@
+// CSV in messages: each is one row, with the cells in the order of the format's columns.
+import { type CsvDialect, formats } from '../../native/formats.js'
+import type { Codec } from './format.js'
+import { eachMessage, type MessageCodec, utf8Of } from './messages.js'
+
+export function rowMessages<T>(codec: Omit<Codec<T>, 'messages'>, delimiter = ','): MessageCodec<T> {
+  const { encoding, encode } = codec
+  let dialect: CsvDialect | undefined
+
+  function ownDialect(): CsvDialect {
+    const parser = codec.parser(true, undefined)
+    parser.parse(Buffer.from(codec.header!), true, 1)
+    return { ...parser.dialect!()!, delimiter: delimiter.charCodeAt(0) }
+  }
+
+  function read(message: Buffer): unknown {
+    const text = encoding === undefined ? utf8Of(message) : new formats.Transcoder(encoding).convert(message, true)
+    // A new parser each time, or a message's meaning would depend on where the job had last been started.
+    const parser = codec.parser(true, (dialect ??= ownDialect()))
+    let parsed = parser.parse(text, true, 2)
+    while (parsed.inDoubt) {
+      parser.survey!(text, true)
+      parser.endSurvey!()
+      parsed = parser.parse(text, true, 2)
+    }
+    if (parsed.bad) throw new Error(parsed.bad.cause)
+    if (parsed.records !== 1) throw new Error(`the message holds ${parsed.records === 0 ? 'no' : 'more than one'} row`)
+    return parsed.values[0]
+  }
+
+  return {
+    decode: eachMessage(read),
+    encode: encoding === undefined ? encode : (record) => formats.encodeText(encode(record), encoding),
+  }
+}

@@ -1,0 +1,85 @@
+// The typed face of crates/kafka, which says what each call does.
+import { loadAddon } from '../../native/load.js'
+
+export interface Fault {
+  /** A name of rust-rdkafka's RDKafkaErrorCode. */
+  code: string
+  message: string
+}
+
+export type Bell = () => void
+
+export interface Call<T> {
+  answer(): { value: T; fault?: undefined } | { fault: Fault }
+}
+
+export interface GroupOffset {
+  topic: string
+  partition: number
+  offset: number
+  metadata: string
+}
+
+export interface Fetched {
+  numbers: Buffer
+  lengths: Buffer
+  keys: Buffer
+  values: Buffer
+  headers: Buffer
+  end?: number
+  fault?: Fault
+}
+
+export interface TimeRange {
+  earliest: number
+  latest: number
+}
+
+export interface PartitionReader {
+  take(): Fetched | null
+  highWatermark(): number
+  close(): void
+}
+
+export interface NativeClient {
+  troubles(): Fault[]
+  close(): void
+}
+
+export interface Consumer extends NativeClient {
+  partitionCount(topic: string, timeout: number, bell: Bell): Call<number>
+  topicId(topic: string, timeout: number, bell: Bell): Call<string | null>
+  topicSettings(topic: string, timeout: number, bell: Bell): Call<Record<string, string | undefined>>
+  offsetAt(topic: string, partition: number, time: number, timeout: number, bell: Bell): Call<number>
+  committed(topic: string, partition: number, timeout: number, bell: Bell): Call<GroupOffset | null>
+  commit(offsets: GroupOffset[], bell: Bell): Call<void>
+  read(topic: string, partition: number, offset: number, bell: Bell): PartitionReader
+}
+
+export interface Producer extends NativeClient {
+  fence(topic: string, timeout: number, bell: Bell): Call<void>
+  transact(
+    chunk: Uint8Array,
+    times: TimeRange,
+    group: Consumer,
+    marker: GroupOffset,
+    timeout: number,
+    bell: Bell,
+  ): Call<number>
+}
+
+export type Settings = Record<string, string>
+
+interface KafkaAddon {
+  Consumer: new (settings: Settings) => Consumer
+  Producer: new (settings: Settings) => Producer
+}
+
+let loaded: KafkaAddon | undefined
+
+export function kafkaAddon(): KafkaAddon {
+  const needs = "Rust (https://rustup.rs), a C and a C++ compiler, make, and OpenSSL's development files"
+  const steps =
+    'run `npm run build:kafka` in a clone of tailrace. For another project, run `npm pack` after that and install the tarball'
+  return (loaded ??= loadAddon('tailrace-kafka', needs, steps) as KafkaAddon)
+}
