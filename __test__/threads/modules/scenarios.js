@@ -146,7 +146,8 @@ const scenarios = {
     }
     counted(env.fromData(forever()).mapAsync((n) => sleep(20, n))).sinkTo(fileSink(output, lines()))
   },
-  stdin: (env, output) => counted(env.fromSource(fileSource('-', lines())).map(Number)).sinkTo(fileSink(output, lines())),
+  stdin: (env, output) =>
+    counted(env.fromSource(fileSource('-', lines())).map(Number)).sinkTo(fileSink(output, lines())),
   hangs(env, step, output) {
     const sink = fileSink(output, lines())
     const hanging = {
