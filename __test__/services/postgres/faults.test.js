@@ -1,0 +1,4 @@
+import { database } from '../sql/databases.js'
+import { testFaults } from '../sql/faults.js'
+
+testFaults(await database('postgres'))
