@@ -13,6 +13,7 @@ const library = {
     cli: 'dist/cli/main.js',
     // Loaded by their paths.
     worker: 'dist/hosts/threads/worker.js',
+    'flink-process': 'dist/cli/flink-process.js',
     internals: 'dist/internals.js',
     'typescript-hooks': 'dist/hosts/typescript-hooks.js',
   },

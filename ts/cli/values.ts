@@ -36,3 +36,8 @@ export function address(text: string): { port: number; host?: string } {
   const host: string | undefined = bracketed ?? plain
   return host === undefined ? { port: Number(port) } : { port: Number(port), host }
 }
+
+export function httpUrl(text: string): URL {
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return new URL(text)
+  throw new WrongValue(`a URL such as http://localhost:8081, not '${text}'`)
+}

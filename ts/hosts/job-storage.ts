@@ -3,7 +3,7 @@ import { CheckpointFolder, readSavepoint, type StoredCheckpoint } from '../nativ
 import type { Ledger } from '../runtime/checkpoints/checkpointer.js'
 import { SavedJob } from '../runtime/checkpoints/parts.js'
 import { newId } from '../runtime/execution.js'
-import { checkKeyGroups, DEFAULT_KEY_GROUPS, type Settings } from './settings.js'
+import { keyGroupsFor, type Settings } from './settings.js'
 
 export interface StartingPoint {
   readonly saved: SavedJob | undefined
@@ -43,7 +43,8 @@ export class JobStorage {
     this.savepoint?.release()
   }
 
-  private ledgerFor({ directory, restoreFrom, keyGroups: asked, parallelism }: Settings): Ledger {
+  private ledgerFor(settings: Settings): Ledger {
+    const { directory, restoreFrom } = settings
     const { saved, resumed } = this.first
     const origin = this.savepoint && new SavedJob(this.savepoint).manifest.stamp
     if (resumed && origin !== undefined && saved!.manifest.origin !== origin) {
@@ -53,18 +54,10 @@ export class JobStorage {
           'To start from the savepoint, give an empty checkpoint directory; to resume from the checkpoints, leave out restoreFrom.',
       )
     }
-    const keyGroups = saved?.manifest.keyGroups ?? asked ?? DEFAULT_KEY_GROUPS
-    if (asked !== undefined && asked !== keyGroups) {
-      throw new UsageError(
-        'RESTORE_REFUSED',
-        `The saved state has ${keyGroups} key groups, and keyGroups is now ${asked}. The number is fixed for the life of the state: set it to ${keyGroups}.`,
-      )
-    }
-    checkKeyGroups(parallelism, keyGroups)
     return {
       jobId: resumed ? saved!.manifest.jobId : newId(),
       origin: resumed ? saved!.manifest.origin : origin,
-      keyGroups,
+      keyGroups: keyGroupsFor(settings, saved?.manifest.keyGroups),
       lastId: saved?.id ?? 0,
       stats: { completed: 0, failed: 0, lastBytes: 0, lastDuration: 0 },
       latest: [],

@@ -58,7 +58,7 @@ export function standingOf(job: JobHandle): Standing {
   return RunningJob.standingOf(job as RunningJob)
 }
 
-function warnOfLookalikes({ nodes }: Plan): void {
+export function warnOfLookalikes({ nodes }: Plan): void {
   for (const group of lookalikes(nodes)) {
     warn(
       'NEEDS_UID',

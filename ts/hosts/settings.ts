@@ -83,6 +83,19 @@ export function checkParallelism(parallelism: number): number {
   return checkUpTo('parallelism', parallelism, MOST_TASKS)
 }
 
+/** `saved` is the number of the state that the job starts from. */
+export function keyGroupsFor({ keyGroups: asked, parallelism }: Settings, saved: number | undefined): number {
+  const keyGroups = saved ?? asked ?? DEFAULT_KEY_GROUPS
+  if (asked !== undefined && asked !== keyGroups) {
+    throw new UsageError(
+      'RESTORE_REFUSED',
+      `The saved state has ${keyGroups} key groups, and keyGroups is now ${asked}. The number is fixed for the life of the state: set it to ${keyGroups}.`,
+    )
+  }
+  checkKeyGroups(parallelism, keyGroups)
+  return keyGroups
+}
+
 export function checkKeyGroups(parallelism: number, keyGroups: number): void {
   if (parallelism <= keyGroups) return
   throw new UsageError(

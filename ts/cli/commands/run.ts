@@ -1,9 +1,9 @@
 import type { JobOptions } from '../../api/jobs.js'
-import { type Call, defineCommand } from '../command.js'
-import { address, count, directory, duration, oneOf } from '../values.js'
+import { type Call, defineCommand, wrongCall } from '../command.js'
+import { address, count, directory, duration, httpUrl, oneOf } from '../values.js'
 
 const flags = {
-  parallelism: { value: 'N', parse: count, help: 'the number of threads' },
+  parallelism: { value: 'N', parse: count, help: 'the number of threads, or of slots on Flink' },
   'checkpoint-dir': {
     value: 'DIR',
     parse: directory,
@@ -31,6 +31,8 @@ const flags = {
     parse: oneOf('auto', 'plain', 'off'),
     help: 'auto (a live line on a terminal), plain (a line every 10 s, and a summary) or off',
   },
+  flink: { value: 'URL', parse: httpUrl, help: 'run it on the Flink 2.2 cluster whose REST API is at URL' },
+  detach: { help: "with --flink: leave the job running, and print Flink's id for it" },
 }
 
 export const run = defineCommand({
@@ -42,13 +44,20 @@ export const run = defineCommand({
   description: `Runs JOB, a .ts or .js module whose default export comes from defineJob(). ARGS go to its build function.
 Records go to standard output, and everything else to standard error. Options override the module's own.`,
   flags,
-  notes: `SIGINT or SIGTERM stops the job with a last checkpoint. A second signal cancels it.
+  notes: `SIGINT or SIGTERM stops the job with a last checkpoint, or on Flink a savepoint. A second signal cancels it.
 Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
 
   async carryOut(call) {
     const [module] = call.operands
+    const { flink, detach } = call.flags
+    if (detach) {
+      if (flink === undefined) throw wrongCall('--detach needs --flink: only a cluster can go on with the job.', 'run')
+      const { startDetached } = await import('../../hosts/flink/client/start.js')
+      process.stdout.write(`${await startDetached(flink, module, jobOptions(call))}\n`)
+      return 0
+    }
     const { supervise } = await import('../supervise.js')
-    return supervise(module, jobOptions(call), call.flags.progress ?? 'auto')
+    return supervise(module, jobOptions(call), call.flags.progress ?? 'auto', flink)
   },
 })
 

@@ -6,7 +6,7 @@ import type { Part, SavedCheckpoint } from '../../native/checkpoints.js'
 import type { Barrier, SavedState } from '../../operators/setup.js'
 import type { OperatorPart } from '../task.js'
 
-const FORMAT = 1
+export const FORMAT = 1
 const JOB_PART = 'job'
 
 export interface SavedOperator extends Identity {

@@ -1,0 +1,26 @@
+// Apache Flink: a JobManager and two TaskManagers of two slots each. FLINK_LIB may name the lib/ of a Flink 2.2.
+import { symlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import { Cluster, installFlink } from './support/flink.js'
+import { freePort, LOOPBACK } from './support/network.js'
+import { run } from './support/steps.js'
+
+export default async function prepare({ folder }) {
+  const [flink] = await Promise.all([
+    installFlink(),
+    run(process.execPath, [join(import.meta.dirname, '../build-flink.js')]),
+  ])
+  // Through a link, which a test can take away.
+  const node = join(folder, 'node')
+  symlinkSync(process.execPath, node)
+  const cluster = new Cluster({ ...flink, folder, node, host: LOOPBACK, ports: [await freePort(), await freePort()] })
+  return {
+    env: { FLINK_URL: cluster.url, FLINK_LIB: flink.lib, FLINK_NODE: node },
+    async start(launch) {
+      launch(...cluster.jobManager())
+      launch(...cluster.taskManager())
+      launch(...cluster.taskManager())
+      await cluster.ready(2)
+    },
+  }
+}
