@@ -10,6 +10,7 @@ const CHECKS = [
   'oxlint --deny-warnings',
   'oxlint --deny-warnings --type-aware ts examples',
   'oxfmt --check',
+  'node scripts/api-reference.js --check',
   'cargo fmt --all --check',
   'cargo fmt --check --manifest-path crates/kafka/Cargo.toml',
   'cargo clippy --workspace --all-targets -- -D warnings',

@@ -1,8 +1,9 @@
 // The whole programs that the README and the manual show.
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, startNode, tailrace, temporaryFolder } from '../cli/processes.js'
+import { root, startNode, tailrace, temporaryFolder } from '../cli/processes.js'
+import { anchorsOf, linksOf, PAGES, projectOf } from './manual-pages.js'
 
 const programsIn = (page) =>
   Array.from(readFileSync(join(root, page), 'utf8').matchAll(/```[jt]s\n(.*?)```/gs), ([, code]) => code)
@@ -27,15 +28,56 @@ test("the README's job alerts on a user who passes a limit, and does not again w
   t.like(await run(), { code: 0, stdout: '', stderr: '' })
 })
 
-test('the inline job and the job module of the manual run', async (t) => {
-  const [inline, module] = programsIn('docs/jobs.md')
-  const where = project(t, { 'inline.mjs': inline, 'job.mjs': module })
-  t.like(await startNode(t, ['inline.mjs'], where).ended, { code: 0, stdout: '1\n2\n4\n' })
-  const { stdout } = await tailrace(t, ['run', 'job.mjs', '--parallelism', '2', '--', 'a', 'b', 'a'], where)
-  t.deepEqual(linesOf(stdout).toSorted(), ['a', 'a a', 'b'])
+const withCode = PAGES.filter((page) => Object.keys(projectOf(page).files).length > 0)
+const ES_MODULES = { 'package.json': '{ "type": "module" }' }
+
+test('the code of the README and the manual compiles', async (t) => {
+  const compilerOptions = { checkJs: true, typeRoots: [join(root, 'node_modules/@types')] }
+  const strict = { extends: join(root, 'examples/tsconfig.json'), compilerOptions, include: ['*/*.ts'] }
+  const loose = { ...strict, compilerOptions: { ...compilerOptions, strict: false }, include: ['*/*.js'] }
+  const where = project(t, { ...ES_MODULES, 'ts.json': JSON.stringify(strict), 'js.json': JSON.stringify(loose) })
+  for (const page of ['README.md', ...withCode]) {
+    const folder = join(where.cwd, page.replace('/', '-'))
+    mkdirSync(folder)
+    for (const [name, text] of Object.entries(projectOf(page).files)) writeFileSync(join(folder, name), text)
+  }
+  for (const config of ['ts.json', 'js.json']) {
+    const { ended } = startNode(t, [join(root, 'node_modules/typescript/bin/tsc'), '--project', config], where)
+    t.like(await ended, { code: 0, stdout: '' })
+  }
 })
 
-test("the manual's test passes", async (t) => {
-  const where = project(t, { 'test.mjs': programsIn('docs/testing.md')[0] })
-  t.like(await startNode(t, ['test.mjs'], where).ended, { code: 0, stderr: '' })
+for (const page of withCode) {
+  test(`the code of ${page} runs, and prints what the page says`, async (t) => {
+    const { files, commands } = projectOf(page)
+    const where = project(t, { ...ES_MODULES, ...files })
+    const unnamed = Object.keys(files).filter(
+      (name) => /\.[jt]s$/.test(name) && !commands.some(({ line }) => line.includes(name)),
+    )
+    const imports = unnamed.map((name) => ({ line: `node --import tailrace/register ${name}`, stdout: '' }))
+    for (const { line, stdout } of [...commands, ...imports]) {
+      const [program, ...args] = line.replace(/^npx /, '').split(' ')
+      t.regex(program, /^(node|tailrace)$/)
+      const ended = program === 'node' ? startNode(t, args, where).ended : tailrace(t, args, where)
+      t.like(await ended, { code: 0, stdout, stderr: '' }, line)
+    }
+  })
+}
+
+test('every link of the README and the manual leads somewhere, and the index has every page', (t) => {
+  const broken = ['README.md', ...PAGES].flatMap((page) =>
+    linksOf(page)
+      .filter((link) => {
+        const [path, anchor] = link.split('#')
+        const target = path === '' ? page : join(dirname(page), path)
+        return !existsSync(join(root, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor))
+      })
+      .map((link) => `${page}: ${link}`),
+  )
+  t.deepEqual(broken, [])
+  const listed = ['README.md', ...linksOf('docs/README.md')].map((link) => `docs/${link}`)
+  t.deepEqual(
+    PAGES.filter((page) => !listed.includes(page)),
+    [],
+  )
 })
