@@ -52,12 +52,17 @@ impl Shard {
 
     fn insert(&mut self, tag: u32, slot: u32) {
         self.used += 1;
-        if self.used * 4 > self.buckets.len() * 3 {
-            let larger = vec![0; self.buckets.len() * 2];
+        self.make_room(self.used);
+        self.place(u64::from(tag) << 32 | u64::from(slot + 1));
+    }
+
+    #[inline]
+    fn make_room(&mut self, keys: usize) {
+        if keys * 4 > self.buckets.len() * 3 {
+            let larger = vec![0; (keys * 4).div_ceil(3).next_power_of_two()];
             let old = std::mem::replace(&mut self.buckets, larger);
             old.into_iter().filter(|&bucket| bucket != 0).for_each(|bucket| self.place(bucket));
         }
-        self.place(u64::from(tag) << 32 | u64::from(slot + 1));
     }
 
     fn place(&mut self, bucket: u64) {
@@ -102,6 +107,13 @@ impl KeyTable {
 
     pub fn shard_count(&self) -> usize {
         self.shards.len()
+    }
+
+    /// Makes room for this many keys in the group of a hash.
+    pub fn reserve(&mut self, hash: u64, keys: usize) -> Result<()> {
+        let shard = self.shard_for(hash)?;
+        self.shards[shard].make_room(keys);
+        Ok(())
     }
 
     #[inline]
@@ -182,7 +194,10 @@ impl KeyTable {
     }
 
     pub fn mark_saved(&self, heap: &mut Heap, slot: u32) {
-        heap.set_word(self.row(slot), 1, heap.word(self.row(slot), 1) | SAVED);
+        // Most are, and a row that is only read need not go back to memory.
+        if !self.is_saved(heap, slot) {
+            heap.set_word(self.row(slot), 1, heap.word(self.row(slot), 1) | SAVED);
+        }
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 //! A key has a *slot*, a state is a *column*, and the two meet in a *cell*. Values are opaque bytes in a heap whose
 //! pages JavaScript reads and writes in place, so `ts/native/layout.ts` mirrors the layouts given here.
 
+mod changes;
 mod columns;
 mod heap;
 mod index;

@@ -1,82 +1,88 @@
 //! A store as keyed logs, one for each key group. `docs/checkpoint-format.md` describes a key's payload.
 
+use super::changes::Changes;
 use super::columns::{Column, Layout};
 use super::heap::Heap;
-use super::key_table::KeyTable;
 use super::{Result, StateError, Store};
 use crate::checkpoint::log::{LogWriter, entries};
 use crate::keys::hash;
+use crate::prefetch::prefetch;
 use crate::timers::Time;
 
 /// Sections 0 and 1 are the timers of the two domains. Columns follow.
 const FIRST_COLUMN: usize = 2;
-
-/// What differs from the last snapshot.
-pub struct Changes {
-    /// A bit for each slot. Reading them in order reads the heap nearly in order too.
-    dirty: Vec<u64>,
-    /// By key group, begun with the keys that were removed.
-    logs: Vec<LogWriter>,
-}
-
-impl Changes {
-    fn new(groups: usize) -> Self {
-        Self { dirty: Vec::new(), logs: (0..groups).map(|_| LogWriter::new()).collect() }
-    }
-
-    #[inline]
-    pub fn changed(&mut self, slot: u32) {
-        let word = slot as usize / 64;
-        if self.dirty.len() <= word {
-            self.dirty.resize(word + 1, 0);
-        }
-        self.dirty[word] |= 1 << (slot % 64);
-    }
-
-    pub fn removed(&mut self, heap: &Heap, keys: &KeyTable, slot: u32) -> Result<()> {
-        if keys.is_saved(heap, slot) {
-            self.logs[keys.shard_of(heap, slot)].entry(keys.key(heap, slot), |_| {})?;
-        }
-        Ok(())
-    }
-
-    fn is_dirty(&self, slot: u32) -> bool {
-        self.dirty.get(slot as usize / 64).is_some_and(|word| word >> (slot % 64) & 1 == 1)
-    }
-}
+/// Slots whose cache misses overlap.
+const RUN: usize = 64;
 
 impl Store {
     /// A log for each key group that the store owns: of all keys if `whole`, else of the changes since the last
     /// snapshot that had `track`. Values that JavaScript holds decoded must have been written back.
+    ///
+    /// Processing waits for this, which costs O(keys written), plus a bit for each slot.
     pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Vec<u8>>> {
         self.end_batch()?;
-        let groups = self.keys.shard_count();
-        let tracked = self.changes.take().filter(|_| !whole);
-        let whole = tracked.is_none();
-        let mut changes = tracked.unwrap_or_else(|| Changes::new(groups));
-        for slot in 0..self.keys.slots() {
-            if (whole || changes.is_dirty(slot)) && self.keys.is_live(&self.heap, slot) {
-                let log = &mut changes.logs[self.keys.shard_of(&self.heap, slot)];
-                log.entry(self.keys.key(&self.heap, slot), |payload| self.write_key(slot, payload))?;
-                self.keys.mark_saved(&mut self.heap, slot);
+        let changes = self.changes.take().filter(|_| !whole).unwrap_or_else(|| Changes::everything(&self.keys));
+        let (count, entry_bytes) = (changes.count(), changes.entry_bytes);
+        let (mut slots, mut logs) = changes.into_parts();
+        // A guess that spares the copies of growing. Entries that are large gain little, and may well be gone.
+        let expected = count / logs.len().max(1) * entry_bytes.min(256);
+        logs.iter_mut().for_each(|log| log.reserve(expected + expected / 8));
+
+        let (mut run, mut next) = (Vec::with_capacity(RUN), Vec::with_capacity(RUN));
+        loop {
+            self.prefetch_values(&run);
+            next.extend(slots.by_ref().take(RUN).inspect(|&slot| self.prefetch_slot(slot)));
+            for slot in run.drain(..) {
+                if self.keys.is_live(&self.heap, slot) {
+                    let log = &mut logs[self.keys.shard_of(&self.heap, slot)];
+                    log.entry(self.keys.key(&self.heap, slot), |payload| self.write_key(slot, payload))?;
+                    // There are more logs than the processor can follow by itself.
+                    prefetch(log.end().wrapping_add(64));
+                    self.keys.mark_saved(&mut self.heap, slot);
+                }
             }
+            if next.is_empty() {
+                break;
+            }
+            std::mem::swap(&mut run, &mut next);
         }
-        self.changes = track.then(|| Changes::new(groups));
-        Ok(changes.logs.into_iter().map(LogWriter::into_bytes).collect())
+
+        let logs: Vec<_> = logs.into_iter().map(LogWriter::into_bytes).collect();
+        let mean = logs.iter().map(Vec::len).sum::<usize>().checked_div(count);
+        self.changes = track.then(|| Changes::new(logs.len(), mean.map_or(entry_bytes, |mean| mean + 1)));
+        Ok(logs)
     }
 
     /// Loads one log. `columns` gives the layout and expiry that each saved column had, and its column here, if any.
     pub fn restore(&mut self, log: &[u8], columns: &[SavedColumn]) -> Result<()> {
-        for entry in entries(log) {
-            let (key, payload) = entry?;
-            let slot = self.slot_for(key, hash(key))?;
-            (0..self.columns.len()).for_each(|column| self.clear(column, slot));
-            self.timers.iter_mut().for_each(|timers| timers.delete_all(slot));
-            self.read_key(slot, Payload(payload), columns)?;
-            self.touch(slot);
+        if let Some(first) = entries(log).next() {
+            // Up to about half of the entries replace others.
+            self.keys.reserve(hash(first?.0), entries(log).count() * 2 / 3)?;
+        }
+        let mut entries = entries(log);
+        let mut run = Vec::with_capacity(RUN);
+        loop {
+            for entry in entries.by_ref().take(RUN) {
+                let (key, payload) = entry?;
+                let hash = hash(key);
+                self.keys.prefetch_bucket(hash);
+                run.push((key, hash, payload));
+            }
+            if run.is_empty() {
+                return Ok(());
+            }
+            for (key, hash, payload) in run.drain(..) {
+                let keys_before = self.keys.live();
+                let slot = self.slot_for(key, hash)?;
+                if self.keys.live() == keys_before {
+                    (0..self.columns.len()).for_each(|column| self.clear(column, slot));
+                    self.timers.iter_mut().for_each(|timers| timers.delete_all(slot));
+                }
+                self.read_key(slot, Payload(payload), columns)?;
+                self.touch(slot);
+            }
             self.end_batch()?;
         }
-        Ok(())
     }
 
     /// What a snapshot would hold for one key, which is nothing if it has no state.
@@ -86,6 +92,7 @@ impl Store {
         payload
     }
 
+    #[inline]
     fn write_key(&self, slot: u32, out: &mut Vec<u8>) {
         for (domain, timers) in self.timers.iter().enumerate().filter(|(_, timers)| timers.has_any(slot)) {
             write_number(out, domain);
@@ -94,7 +101,10 @@ impl Store {
         }
         for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| column.len(&self.heap, slot) > 0) {
             write_number(out, FIRST_COLUMN + index);
-            write_cell(&self.heap, column, slot, out);
+            match column.layout {
+                Layout::Value => write_bytes(out, self.heap.value(column.cell(slot))),
+                _ => write_items(&self.heap, column, slot, out),
+            }
         }
     }
 
@@ -128,10 +138,7 @@ pub struct SavedColumn {
     pub column: Option<usize>,
 }
 
-fn write_cell(heap: &Heap, column: &Column, slot: u32, out: &mut Vec<u8>) {
-    if column.layout == Layout::Value {
-        return write_bytes(out, heap.value(column.cell(slot)));
-    }
+fn write_items(heap: &Heap, column: &Column, slot: u32, out: &mut Vec<u8>) {
     write_number(out, column.len(heap, slot) as usize);
     for item in column.items(heap, slot) {
         if column.layout == Layout::Sorted || column.expiries.is_some() {
@@ -177,6 +184,7 @@ fn read_cell(
 }
 
 /// Seven bits a byte, lowest first.
+#[inline]
 fn write_number(out: &mut Vec<u8>, mut number: usize) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
@@ -185,6 +193,7 @@ fn write_number(out: &mut Vec<u8>, mut number: usize) {
     out.push(number as u8);
 }
 
+#[inline]
 fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     write_number(out, bytes.len());
     out.extend_from_slice(bytes);

@@ -1,8 +1,8 @@
+use super::changes::Changes;
 use super::columns::{Column, Layout};
 use super::heap::{Address, Heap, NAME_BUFFER};
 use super::items::Item;
 use super::key_table::KeyTable;
-use super::snapshot::Changes;
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};
 use crate::timers::{Time, Timers};
@@ -233,14 +233,14 @@ impl Store {
     }
 
     #[inline]
-    fn prefetch_slot(&self, slot: u32) {
+    pub(super) fn prefetch_slot(&self, slot: u32) {
         self.heap.prefetch(self.keys.row(slot));
         self.columns.iter().for_each(|column| self.heap.prefetch(column.cell(slot)));
         self.timers.iter().for_each(|timers| timers.prefetch(slot));
     }
 
     /// Each value or first item. Then, in a collection that is searched, what that item leads to.
-    fn prefetch_values(&self, slots: &[u32]) {
+    pub(super) fn prefetch_values(&self, slots: &[u32]) {
         let heap = &self.heap;
         for column in &self.columns {
             slots.iter().for_each(|&slot| heap.prefetch(heap.word(column.cell(slot), 0)));

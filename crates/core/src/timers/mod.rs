@@ -85,8 +85,9 @@ impl Timers {
     }
 
     pub fn delete_all(&mut self, slot: u32) {
-        for time in self.of(slot).collect::<Vec<_>>() {
-            self.delete(slot, time);
+        if self.has_any(slot) {
+            self.live -= self.many.remove(&slot).map_or(1, |times| times.len());
+            self.single[slot as usize] = Time::NONE;
         }
     }
 
