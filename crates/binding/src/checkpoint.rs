@@ -4,10 +4,12 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use napi::bindgen_prelude::{AsyncTask, Float64Array, Uint8Array};
+use napi::bindgen_prelude::{Float64Array, Uint8Array};
 use napi::{Env, Error, Result, Task};
 use napi_derive::napi;
 use tailrace_core::checkpoint::{self, CheckpointError, Mode, Part};
+
+use crate::AsyncTask;
 
 const MODES: [Mode; 3] = [Mode::Blob, Mode::Log, Mode::Changes];
 

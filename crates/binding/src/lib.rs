@@ -4,3 +4,6 @@ pub mod checkpoint;
 pub mod formats;
 mod quick_calls;
 pub mod store;
+
+// `crates/simulation` compiles `checkpoint` with a task that runs at once.
+use napi::bindgen_prelude::AsyncTask;

@@ -6,3 +6,6 @@ pub mod keys;
 mod prefetch;
 pub mod state;
 pub mod timers;
+
+// Checkpoints reach the disk through this name alone, so that `crates/simulation` can compile them over another.
+use std::fs;

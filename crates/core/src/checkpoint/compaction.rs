@@ -12,10 +12,13 @@ use super::log::{self, LogError};
 use super::manifest::{Section, total_length};
 
 /// The bytes that one checkpoint may merge, and again move, however little has changed.
-pub const MIN_BUDGET: u64 = 4 << 20;
+pub const MIN_BUDGET: u64 = 1 << 20;
 /// What a section costs in index entries over its life, so that tiny logs are merged rather than chained.
 const SECTION_COST: u64 = 64;
 const MIN_CHAIN_LIMIT: usize = 12;
+/// A chain may have one more section for each so many new bytes, since its index entry is then small beside them.
+const BYTES_PER_SECTION: u64 = 64;
+const MAX_CHAIN_LIMIT: usize = 256;
 /// Sizes cannot show that a small change replaced a huge entry, so every changed log is merged in the end:
 /// after this many checkpoints, and one more for each `STALE_BYTES_PER_CHECKPOINT` that the folder stores.
 const MIN_STALE_AGE: u64 = 64;
@@ -24,14 +27,21 @@ const STALE_BYTES_PER_CHECKPOINT: u64 = 1 << 20;
 /// the size of the one before, so a byte moves once a tier.
 const FILES_PER_TIER: usize = 8;
 const TIER_LIMITS: [u64; 5] = [2 << 10, 16 << 10, 128 << 10, 1 << 20, 8 << 20];
+/// Moving the files of the later tiers costs much, and waits until a checkpoint needs more than `MANY_FILES`.
+const CHEAP_TIERS: usize = 3;
+const MANY_FILES: usize = 256;
 
 /// Spreads work over checkpoints. The last item may overdraw it, so that one of any size gets its turn.
 pub struct Budget(u64);
 
 impl Budget {
-    /// A multiple of the incoming bytes, so that compaction keeps up with any rate of change.
-    pub fn new(minimum: u64, incoming: u64, stored: u64) -> Self {
-        Self(minimum.max(4 * incoming).max(stored / 32))
+    /// Charged for the bytes that merges read. They keep up with the changes at twice the incoming bytes.
+    pub fn for_merges(minimum: u64, incoming: u64, stored: u64) -> Self {
+        Self::for_moves(minimum, 3 * incoming, stored)
+    }
+
+    pub fn for_moves(minimum: u64, incoming: u64, stored: u64) -> Self {
+        Self(minimum.max(incoming).max(stored / 512))
     }
 
     pub fn spend(&mut self, bytes: u64) -> bool {
@@ -85,7 +95,8 @@ impl Wear {
 /// How many sections of `chain` stay as they are when `fresh` bytes are added. The rest are joined with those.
 pub fn sections_to_keep(name: &str, chain: &[Section], fresh: u64) -> usize {
     // Limits differ by name, or logs that change in step would all be joined in one checkpoint.
-    if fresh == 0 || chain.len() < MIN_CHAIN_LIMIT + (xxh3_64(name.as_bytes()) % 8) as usize {
+    let limit = (MIN_CHAIN_LIMIT + (fresh / BYTES_PER_SECTION) as usize).min(MAX_CHAIN_LIMIT);
+    if fresh == 0 || chain.len() < limit + xxh3_64(name.as_bytes()) as usize % (limit * 2 / 3) {
         return chain.len();
     }
     // A section is copied only along with at least as many newer bytes, which bounds how often that happens.
@@ -114,6 +125,11 @@ impl Evacuation {
             if 2 * bytes < capacity {
                 mostly_dead.push((bytes as f64 / capacity as f64, file));
             }
+        }
+        let tiers = if live.len() > MANY_FILES { &tiers[..] } else { &tiers[..CHEAP_TIERS] };
+        // Left alone, most sections die in a merge before long, so moves wait until the folder as a whole is sparse.
+        if 2 * live.values().sum::<u64>() >= live.keys().map(|file| lengths[file]).sum() {
+            mostly_dead.clear();
         }
         let crowded = tiers.iter().filter_map(|tier| tier.get(..FILES_PER_TIER)).flatten().copied().collect();
         mostly_dead.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));

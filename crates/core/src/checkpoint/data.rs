@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::fs::File;
 use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
@@ -12,6 +11,7 @@ use super::encoding::{DATA_MAGIC, HEADER_BYTES, check_header, header};
 use super::error::{CheckpointError, Result};
 use super::layout::Location;
 use super::manifest::Section;
+use crate::fs::File;
 
 const WRITE_BUFFER_BYTES: usize = 256 << 10;
 

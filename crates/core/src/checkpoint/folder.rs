@@ -1,5 +1,4 @@
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
 use std::num::NonZeroUsize;
 use std::path::Path;
 
@@ -9,6 +8,7 @@ use super::error::{CheckpointError, Result};
 use super::layout::{Kind, Location, Lock, create_directory, sync_directory};
 use super::manifest::Manifest;
 use super::{Mode, Part, SavedCheckpoint, writer};
+use crate::fs;
 
 /// A job's checkpoints. The folder is locked until this is dropped.
 #[derive(Debug)]

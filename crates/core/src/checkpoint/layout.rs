@@ -1,15 +1,19 @@
 //! The names of our files, what their presence means, and the lock.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::error::{CheckpointError, Result};
+use crate::fs::{self, File, TryLockError};
 
 const LOCK_NAME: &str = "tailrace.lock";
 const DATA: &str = "data";
 const MANIFEST: &str = "manifest";
 const PENDING: &str = "pending";
+/// How syncing fails for a directory above ours that we cannot have changed.
+const NOT_OURS: [ErrorKind; 4] =
+    [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem, ErrorKind::InvalidInput, ErrorKind::Unsupported];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -136,12 +140,15 @@ pub fn sync_directory(directory: &Path) -> Result<()> {
     File::open(directory).and_then(|handle| handle.sync_all()).map_err(CheckpointError::io("sync", directory))
 }
 
+/// Makes the whole path durable, even if it is there: a process that was killed may have made it and synced nothing.
 pub fn create_directory(directory: &Path) -> Result<()> {
     let failed = |error| CheckpointError::io("create the directory", directory)(error);
     let absolute = std::path::absolute(directory).map_err(failed)?;
-    let missing = absolute.ancestors().take_while(|ancestor| !ancestor.exists()).count();
     fs::create_dir_all(&absolute).map_err(failed)?;
-    absolute.ancestors().skip(1).take(missing).try_for_each(sync_directory)
+    absolute.ancestors().skip(1).try_for_each(|ancestor| match sync_directory(ancestor) {
+        Err(CheckpointError::Io { source, .. }) if NOT_OURS.contains(&source.kind()) => Ok(()),
+        synced => synced,
+    })
 }
 
 /// The sole right to write to a directory. The system takes it back from a process that dies.

@@ -26,7 +26,17 @@ impl LogWriter {
         Self::default()
     }
 
+    pub fn reserve(&mut self, bytes: usize) {
+        self.bytes.reserve(bytes);
+    }
+
+    /// Where the next entry goes, for prefetching.
+    pub fn end(&self) -> *const u8 {
+        self.bytes.as_ptr_range().end
+    }
+
     /// `write_payload` must only append; appending nothing deletes the key. An error leaves the log as it was.
+    #[inline]
     pub fn entry(&mut self, key: &[u8], write_payload: impl FnOnce(&mut Vec<u8>)) -> Result<(), LogError> {
         let entry_start = self.bytes.len();
         self.bytes.extend_from_slice(&encode_length(key.len())?);
@@ -76,8 +86,11 @@ pub fn entries(log: &[u8]) -> impl Iterator<Item = Result<(&[u8], &[u8]), LogErr
 /// Keys keep the order of a JavaScript `Map`: a replaced key stays in its place, and one that was
 /// deleted and set again goes last. So replaying the result gives the same order as replaying `logs`.
 pub fn merge<'a>(logs: impl IntoIterator<Item = &'a [u8]>) -> Result<Vec<u8>, LogError> {
-    let mut ordered: Vec<(&[u8], &[u8])> = Vec::new();
-    let mut places: HashMap<&[u8], usize> = HashMap::new();
+    let logs: Vec<_> = logs.into_iter().collect();
+    // A merge is due when about half of the entries are dead.
+    let expected = logs.iter().copied().flat_map(entries).count() * 2 / 3;
+    let mut ordered: Vec<(&[u8], &[u8])> = Vec::with_capacity(expected);
+    let mut places: HashMap<&[u8], usize> = HashMap::with_capacity(expected);
     for entry in logs.into_iter().flat_map(entries) {
         let (key, payload) = entry?;
         match places.entry(key) {

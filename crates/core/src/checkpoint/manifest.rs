@@ -4,11 +4,11 @@
 //! the data files and grows by changes like any other log, so an unchanged part costs no bytes.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use super::encoding::{Decoder, HEADER_BYTES, MANIFEST_MAGIC, check_header, header, put_varint, seal, unseal};
 use super::error::{CheckpointError, Result};
 use super::layout::Location;
+use crate::fs;
 
 /// A run of bytes in a data file. Never empty.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,6 +1,5 @@
 //! Savepoints: one self-contained checkpoint, under names that retention does not know.
 
-use std::fs;
 use std::path::Path;
 
 use super::compaction::MIN_BUDGET;
@@ -8,6 +7,7 @@ use super::draft::Base;
 use super::error::{CheckpointError, Result};
 use super::layout::{Kind, Location, Lock, create_directory};
 use super::{Mode, Part, SavedCheckpoint, writer};
+use crate::fs;
 
 /// How often a reader starts over because a running job has changed the folder under it.
 const MAX_REOPENINGS: usize = 100;
@@ -26,7 +26,7 @@ pub fn write_savepoint(directory: &Path, id: u64, parts: &[Part]) -> Result<()> 
 
     if let Err(error) = writer::write(&location, id, Base::default(), parts, MIN_BUDGET) {
         // The pending file goes last: see `Listing::newest`.
-        if location.pending(id).exists() && fs::remove_file(location.data(id)).is_ok() {
+        if fs::exists(location.pending(id)).unwrap_or(false) && fs::remove_file(location.data(id)).is_ok() {
             let _ = fs::remove_file(location.pending(id));
         }
         return Err(error);
@@ -50,10 +50,10 @@ fn refuse_occupied(directory: &Path) -> Result<()> {
 /// A checkpoint's files are held open until `unpin`, so it can be read while its job goes on and deletes them.
 pub fn read_savepoint(directory: &Path) -> Result<SavedCheckpoint> {
     let not_found = |problem| CheckpointError::NotFound { directory: directory.to_owned(), problem };
-    if !directory.try_exists().map_err(CheckpointError::io("open", directory))? {
+    if !fs::exists(directory).map_err(CheckpointError::io("open", directory))? {
         return Err(not_found("does not exist"));
     }
-    if !directory.is_dir() {
+    if !fs::metadata(directory).is_ok_and(|metadata| metadata.is_dir()) {
         return Err(not_found("is not a directory"));
     }
     let savepoint = Location::new(directory, Kind::Savepoint);

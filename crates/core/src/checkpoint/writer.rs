@@ -1,7 +1,6 @@
 //! Writes one checkpoint or savepoint, and makes it complete.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File};
 use std::io::Write;
 
 use hashbrown::HashMap;
@@ -14,6 +13,7 @@ use super::error::{CheckpointError, Result};
 use super::layout::{Location, sync_directory};
 use super::log::{self, LogError, LogWriter};
 use super::manifest::{Manifest, Placement, Section};
+use crate::fs::{self, File};
 
 /// Returns the base for the next checkpoint, and the bytes written. A failure may leave files to clean up.
 pub fn write(location: &Location, id: u64, base: Base, parts: &[Part], min_budget: u64) -> Result<(Base, u64)> {
@@ -24,12 +24,13 @@ pub fn write(location: &Location, id: u64, base: Base, parts: &[Part], min_budge
         draft.base.blobs.retain(|_, section| reader.read(&[*section], &[]).is_ok());
     }
     let (incoming, stored) = (draft.incoming(), lengths.values().sum());
-    draft.choose_merges(stored, Budget::new(min_budget, incoming, stored));
-    let evacuation = Evacuation::plan(&draft.live_bytes(), &lengths, Budget::new(min_budget, incoming, stored));
+    draft.choose_merges(stored, Budget::for_merges(min_budget, incoming, stored));
+    let evacuation = Evacuation::plan(&draft.live_bytes(), &lengths, Budget::for_moves(min_budget, incoming, stored));
 
-    // Before the data file: see `Listing::newest`.
+    // Durable before the data file is there: see `Listing::newest`.
     let pending_path = location.pending(id);
     let mut pending = File::create(&pending_path).map_err(CheckpointError::io("create", &pending_path))?;
+    sync_directory(&location.directory)?;
     let data = DataWriter::create(location, id)?;
     let mut writer = Writer { location, id, reader, data, evacuation };
     let mut next = writer.write_draft(draft)?;
