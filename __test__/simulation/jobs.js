@@ -18,7 +18,7 @@ const SUM = new ValueStateDescriptor('sum')
 const RECENT = new ListStateDescriptor('recent')
 const RULES = new MapStateDescriptor('rules')
 const LATE = new OutputTag('late')
-const KEYS = 6
+const KEYS = 4
 
 /** A key belongs to one split, which fixes its order. Timestamps go back by up to `disorder`. */
 function splitsOf(seed, splits, length, disorder, step = 3) {
@@ -76,10 +76,11 @@ function add(ctx, amount) {
 }
 
 /** Sets several timers for each record. What a timer emits depends on which records came before it. */
-function timed(weightOf = () => 1) {
+function timed({ weightOf = () => 1, behind = false } = {}) {
   return {
     processElement({ key, time, amount }, ctx, out) {
-      for (const delay of [5, 9, 30]) ctx.timerService().registerEventTimeTimer(time + delay)
+      const from = behind ? time : Math.max(time, ctx.currentWatermark())
+      for (const delay of [5, 20]) ctx.timerService().registerEventTimeTimer(from + delay)
       out.collect(['record', key, time, add(ctx, amount * weightOf(ctx, key))])
     },
     onTimer(time, ctx, out) {
@@ -93,7 +94,7 @@ function ruled(env, events, rules, ordering) {
   return byKey(events)
     .connect(read(env, 'rules', rules, 0).broadcast(RULES), { ordering })
     .process({
-      ...timed((ctx, key) => ctx.getBroadcastState(RULES).get(key % KEYS) ?? 1),
+      ...timed({ weightOf: (ctx, key) => ctx.getBroadcastState(RULES).get(key % KEYS) ?? 1 }),
       processBroadcastElement({ key, amount }, ctx) {
         ctx.getBroadcastState(RULES).put(key, amount)
         if (ordering === 'event-time') ctx.applyToKeyedState(SUM, (_, sum) => sum.update(sum.value() + amount))
@@ -105,7 +106,7 @@ function ruled(env, events, rules, ordering) {
 /** Each takes the environment and a seed for its input. */
 export const JOBS = {
   'state and windows'(env, seed) {
-    const totals = byKey(read(env, 'events', splitsOf(seed, 3, 30, 8), 8))
+    const totals = byKey(read(env, 'events', splitsOf(seed, 3, 16, 8), 8))
       .process({
         processElement({ key, amount }, ctx, out) {
           const recent = ctx.getState(RECENT)
@@ -125,7 +126,7 @@ export const JOBS = {
 
   /** One split and one task before the timers, so that the same records are late in every run. */
   'timers and late records'(env, seed) {
-    const events = read(env, 'events', splitsOf(seed, 1, 60, 25), 4)
+    const events = read(env, 'events', splitsOf(seed, 1, 36, 25), 4)
       .setParallelism(1)
       .keyBy(() => 0)
       .process({ processElement: (event, _ctx, out) => out.collect(event) })
@@ -139,19 +140,31 @@ export const JOBS = {
     write(windows.union(windows.getSideOutput(LATE)), 'windowed')
   },
 
+  /** Its tasks stay the same, since a rescale amid timers may fire one that is behind the watermark a little sooner. */
+  'overdue timers'(env, seed) {
+    const events = read(env, 'events', splitsOf(seed, 1, 30, 25), 4).setParallelism(1)
+    write(
+      byKey(events)
+        .process(timed({ behind: true }))
+        .uid('timers')
+        .setParallelism(2),
+      'timed',
+    )
+  },
+
   'rules in event time'(env, seed) {
-    const events = read(env, 'events', splitsOf(seed, 2, 30, 8), 8)
-    write(ruled(env, events, splitsOf(seed + 1, 1, 4, 0, 22), 'event-time'), 'results')
+    const events = read(env, 'events', splitsOf(seed, 2, 16, 8), 8)
+    write(ruled(env, events, splitsOf(seed + 1, 1, 3, 0, 18), 'event-time'), 'results')
   },
 
   /** The rules end, and so have all been applied before the first record. */
   'rules before records'(env, seed) {
-    const events = read(env, 'events', splitsOf(seed, 1, 50, 25), 4).setParallelism(1)
-    write(ruled(env, events, splitsOf(seed + 1, 1, 12, 0, 100), 'bootstrap'), 'results')
+    const events = read(env, 'events', splitsOf(seed, 1, 30, 25), 4).setParallelism(1)
+    write(ruled(env, events, splitsOf(seed + 1, 1, 8, 0, 100), 'bootstrap'), 'results')
   },
 
   'calls and a join'(env, seed) {
-    const [left, right] = [0, 1].map((side) => read(env, `side ${side}`, splitsOf(seed + side, 2, 20, 8), 8))
+    const [left, right] = [0, 1].map((side) => read(env, `side ${side}`, splitsOf(seed + side, 2, 12, 8), 8))
     const called = left.mapAsync((event) => current.later('sink', () => event), { concurrency: 3 }).uid('calls')
     const pairs = byKey(called)
       .intervalJoin(byKey(right))

@@ -11,17 +11,18 @@ import type { Batch } from './messages.js'
 import { Operator } from './operator.js'
 import type { Barrier, OperatorSetup, SavedState, Snapshot } from './setup.js'
 
-/** After this many timers, the task sees to backpressure and the event loop. */
-const TIMERS_PER_TURN = 1024
+/** After this many timers, the task sees to backpressure, barriers and the event loop. */
+export const TIMERS_PER_TURN = 1024
 
 /**
  * An operator with keyed state and timers. Each record and each timer is one callback, with its key current. The timers
- * that a watermark makes due all fire, in time order, before that watermark or any later input goes on.
+ * that a watermark makes due all fire, in time order, before that watermark or any later input goes on. It can
+ * be saved between any two turns of firing: see `Backlog`.
  */
 export abstract class KeyedOperator extends Operator {
   protected readonly store: KeyedStore
-  private readonly firstGroup: number
-  private readonly endGroup: number
+  readonly firstGroup: number
+  readonly endGroup: number
   /** While `busy`: the timers being fired. */
   private firing: TimeDomain = 'event-time'
   private firingUpTo = NaN

@@ -19,7 +19,7 @@ import { signalsBetween, WatermarkMerger } from './watermark-merger.js'
 const KEPT_FAILURES = 5
 const KEPT_CHARACTERS = 1000
 
-interface SavedTime {
+export interface SavedTime {
   watermark: number
   inputs: number[]
 }
@@ -47,7 +47,7 @@ export abstract class Operator implements Receiver {
   idle = false
   caughtUp = false
   ended = false
-  /** It has `work` left that must come before any further input or barrier. */
+  /** It has `work` left that must come before any further input. */
   busy = false
   /** The timestamp of the record or timer in hand, or NaN. */
   time = NaN
@@ -61,7 +61,7 @@ export abstract class Operator implements Receiver {
     },
   }
 
-  protected readonly inputs: WatermarkMerger
+  readonly inputs: WatermarkMerger
   private readonly caughtUpInputs = new Set<number>()
   private readonly endedInputs = new Set<number>()
   private readonly sideOutputs = new Map<string, Output>()
@@ -221,6 +221,10 @@ export abstract class Operator implements Receiver {
     if (this.ended && !announced.ended) this.signalReaders({ kind: 'end' })
     announced.caughtUp = this.caughtUp
     announced.ended = this.ended
+  }
+
+  announcedWatermark(): number {
+    return this.announced.watermark
   }
 
   hasFinished(): boolean {

@@ -54,6 +54,8 @@ export interface Snapshot {
   readonly item: Record<string, unknown>
   groups?: { readonly first: number; readonly logs: readonly Uint8Array[] }
   broadcast?: Uint8Array
+  /** It was taken in the middle of firing timers. */
+  hasBacklog?: boolean
   /** False if dropping it loses no record, so that no operator has to claim it. */
   essential: boolean
 }

@@ -44,6 +44,12 @@ export class WatermarkMerger {
     return lane
   }
 
+  copy(): WatermarkMerger {
+    const copy = new WatermarkMerger(0, { waitsForLaggards: this.waitsForLaggards })
+    for (const lane of this.lanes) copy.addLane(Object.assign(new Lane(), lane))
+    return Object.assign(copy, { watermark: this.watermark, idle: this.idle })
+  }
+
   setWatermark(lane: Lane, time: number): void {
     if (time <= lane.watermark) return
     lane.watermark = time

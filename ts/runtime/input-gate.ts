@@ -102,6 +102,7 @@ export class InputGate {
   private postponed = new Queue<[Channel, Wire]>()
   /** With the channel whose credit it holds. */
   private readonly ready = new Queue<Delivery & { channel?: Channel }>()
+  private readonly owed: Channel[] = []
 
   constructor(inputs: number) {
     this.inputs = Array.from({ length: inputs }, (_, index) => new GateInput(index))
@@ -138,6 +139,20 @@ export class InputGate {
   take(): void {
     const { channel } = this.ready.shift()!
     if (channel !== undefined) channel.unread--
+  }
+
+  /** Like `take`, but the sender gets no credit for it until `returnCredits`. */
+  takeAhead(): void {
+    const { channel } = this.ready.shift()!
+    if (channel !== undefined) this.owed.push(channel)
+  }
+
+  owesCredits(): boolean {
+    return this.owed.length > 0
+  }
+
+  returnCredits(): void {
+    for (const channel of this.owed.splice(0)) channel.unread--
   }
 
   private admit(channel: Channel, message: Wire): void {

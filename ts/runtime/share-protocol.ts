@@ -43,7 +43,7 @@ export type Goal = 'announced' | 'rest' | 'drained'
 
 /** The order of calls is `restore`, `recover`, `open`, `listSplits`, `run`, `read`, and last `close`. */
 export interface ShareHandle {
-  /** Resolves with whether any operator's number of tasks has changed. */
+  /** Resolves with whether it has restored calls, and any operator's number of tasks has changed. */
   restore(saved: SavedJob, only?: 'sinks'): Promise<boolean>
   recover(): Promise<void>
   /** Resolves with whether it has a sink with two phases. */

@@ -113,7 +113,8 @@ export class Share implements ShareHandle {
         ),
       )
     }
-    return [...claims].some(([index, { tasks }]) => tasks !== nodes[index].tasks)
+    const rescaled = [...claims].some(([index, { tasks }]) => tasks !== nodes[index].tasks)
+    return rescaled && loops.some(({ task }) => task.isWaiting())
   }
 
   async recover(): Promise<void> {
@@ -169,7 +170,7 @@ export class Share implements ShareHandle {
 
   async stopSources(): Promise<void> {
     this.sources.stopListing()
-    for (const { task } of this.network.loops) task.stop()
+    for (const loop of this.network.loops) loop.stop({ saved: this.options.hasCheckpoints })
     await this.life.unlessCut(this.sources.abandonStuckFunctions())
   }
 

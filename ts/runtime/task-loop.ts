@@ -6,6 +6,10 @@ import type { OperatorPart, Task } from './task.js'
 
 /** Enough to take all that one batch of a source leads to, while it is still in the processor's cache. */
 const MESSAGES_PER_STEP = 8
+/** How long a barrier waits for its turn, in milliseconds, before the task makes way for it. */
+const BARRIER_PATIENCE = 100
+/** How long a task goes on with one piece of work after a stop, before it leaves the rest to the last checkpoint. */
+const STOP_PATIENCE = 1000
 
 export interface LoopOwner {
   /** Takes the promise of the task's parts, when it has begun its snapshot. */
@@ -13,7 +17,13 @@ export interface LoopOwner {
   wake(): void
 }
 
-/** Feeds one task from its gate, a step at a time, and only while its outputs have credit. */
+/**
+ * Feeds one task from its gate, a step at a time, and only while its outputs have credit.
+ *
+ * The exception is an overdue barrier. What is ahead of it is then processed without credit, or postponed if the task
+ * is busy. Its senders get their credit back only when the task could have taken it anyway, so that however many
+ * checkpoints do this, no more is in flight.
+ */
 export class TaskLoop {
   readonly task: Task
   /** Milliseconds in steps that did something. The share counts them once the job is watched. */
@@ -25,6 +35,11 @@ export class TaskLoop {
   private readonly owner: LoopOwner
   private injected: Barrier | undefined
   private snapshotting = false
+  private lastBarrier = -1
+  /** How long it has known of a barrier that it has yet to pass. NaN if there is none. */
+  private barrierWait = NaN
+  /** How long it has been busy without a break, since a stop that saves its state. NaN before one. */
+  private stopWait = NaN
 
   constructor(task: Task, gate: InputGate, outputs: readonly Outlet[], owner: LoopOwner) {
     this.task = task
@@ -36,6 +51,13 @@ export class TaskLoop {
   /** Starts a checkpoint. A task that has channels gets the barrier through them, unless the host has `aligned` them. */
   inject(barrier: Barrier, { aligned = false } = {}): void {
     if (aligned || !this.gate.hasChannels()) this.injected = barrier
+    else if (barrier.id > this.lastBarrier) this.barrierWait = 0
+  }
+
+  /** `saved`: a checkpoint will follow. */
+  stop({ saved }: { saved: boolean }): void {
+    if (saved) this.stopWait = 0
+    this.task.stop()
   }
 
   hasRoom(): boolean {
@@ -44,17 +66,21 @@ export class TaskLoop {
 
   /** Nothing is queued for it, and nothing of its own is under way. */
   isSettled(): boolean {
-    const { task } = this
-    return !this.snapshotting && this.injected === undefined && !task.isBusy() && this.gate.peek() === undefined
+    if (this.snapshotting || this.injected !== undefined) return false
+    return (!this.task.isBusy() || this.isParked()) && this.gate.peek() === undefined
   }
 
   /** Returns whether it did anything. */
   step(): boolean {
     if (this.snapshotting) return false
     let moved = this.task.poll()
+    if (this.gate.owesCredits() && (this.isParked() || (!this.task.isBusy() && this.hasRoom()))) {
+      this.gate.returnCredits()
+      moved = true
+    }
     for (let turns = 0; turns < MESSAGES_PER_STEP; turns++) {
-      const fed = !this.task.isBusy() && this.feed()
-      const worked = this.hasRoom() && this.task.work()
+      const fed = this.task.isBusy() ? this.feedBusy() : this.feed()
+      const worked = this.hasRoom() && !this.isParked() && this.task.work()
       moved ||= fed || worked
       if (!fed || this.snapshotting) break
     }
@@ -66,6 +92,8 @@ export class TaskLoop {
     if (this.snapshotting) return
     const { head } = this.task
     const hasRoom = this.hasRoom()
+    this.barrierWait += tick.elapsed
+    if (this.task.isBusy()) this.stopWait += tick.elapsed
     if (!hasRoom) this.blocked += tick.elapsed
     if (head instanceof SourceOperator) head.hasRoom = hasRoom
     this.task.tick(tick)
@@ -73,6 +101,7 @@ export class TaskLoop {
 
   /** A barrier needs no room. */
   private feed(): boolean {
+    if (this.stopWait > 0) this.stopWait = 0
     const next = this.gate.peek()
     if (next === undefined) {
       const { injected } = this
@@ -81,14 +110,33 @@ export class TaskLoop {
       return injected !== undefined
     }
     const { input, message } = next
-    if (message.kind !== 'barrier' && !this.hasRoom()) return false
-    this.gate.take()
+    if (message.kind === 'barrier' || this.hasRoom()) this.gate.take()
+    else if (this.barrierWait > BARRIER_PATIENCE && !this.task.isFull()) this.gate.takeAhead()
+    else return false
     if (message.kind === 'barrier') this.snapshot(message.barrier)
     else this.task.push(input, message.kind === 'bytes' ? decodeBatch(message) : message)
     return true
   }
 
+  private feedBusy(): boolean {
+    const makesWay = this.barrierWait > BARRIER_PATIENCE || this.stopWait > STOP_PATIENCE
+    const next = makesWay && this.task.hasBacklog() ? this.gate.peek() : undefined
+    if (next === undefined) return false
+    const { input, message } = next
+    if (message.kind === 'barrier' && !this.task.canSnapshot()) return false
+    this.gate.takeAhead()
+    if (message.kind === 'barrier') this.snapshot(message.barrier)
+    else this.task.postpone(input, message.kind === 'bytes' ? decodeBatch(message) : message)
+    return true
+  }
+
+  private isParked(): boolean {
+    return this.stopWait > STOP_PATIENCE && this.task.isBusy() && this.task.canSnapshot()
+  }
+
   private snapshot(barrier: Barrier): void {
+    this.lastBarrier = barrier.id
+    this.barrierWait = NaN
     this.snapshotting = true
     const parts = this.task.snapshot(barrier).then((saved) => {
       this.snapshotting = false

@@ -1,7 +1,9 @@
 import { encodeValue } from '../codec/document.js'
 import { TailraceError } from '../errors.js'
 import { isChained, type PlannedNode, type Reader, type Stage } from '../graph/plan.js'
+import { Backlog } from '../operators/backlog.js'
 import type { Ordering } from '../operators/broadcast/ordering.js'
+import { KeyedOperator } from '../operators/keyed-operator.js'
 import type { Message, Receiver } from '../operators/messages.js'
 import type { Operator } from '../operators/operator.js'
 import type { Barrier, JobContext, SavedState, Snapshot, Tick } from '../operators/setup.js'
@@ -31,6 +33,7 @@ export class Task {
   readonly operators: readonly Operator[]
   readonly head: Operator
   readonly ordering: Ordering | undefined
+  private readonly backlog: Backlog | undefined
   private readonly outlet: TaskOutlet
   private halted = false
 
@@ -38,6 +41,7 @@ export class Task {
     this.operators = stage.map((node) => createOperator({ node, taskIndex, job }, sources))
     this.head = this.operators[0]
     this.ordering = createOrdering(this.head)
+    this.backlog = this.head instanceof KeyedOperator ? new Backlog(this.head, this.ordering) : undefined
     this.outlet = outlet
     for (const operator of this.operators) {
       for (const reader of operator.node.readers) {
@@ -51,8 +55,9 @@ export class Task {
 
   restore(savedFor: (operator: Operator) => SavedState | undefined): Promise<void> {
     return this.each(async (operator) => {
-      const saved = savedFor(operator)
+      let saved = savedFor(operator)
       if (saved === undefined) return
+      if (operator === this.head) saved = this.backlog?.restore(saved) ?? saved
       await operator.restore(saved)
       if (operator === this.head) this.ordering?.restore(saved)
     })
@@ -68,9 +73,19 @@ export class Task {
     for (const operator of this.operators) operator.announce()
   }
 
-  /** It has `work` that must come before any further input or barrier. */
+  /** It has `work` that must come before any further input. */
   isBusy(): boolean {
-    return this.head.busy || this.ordering?.isBusy() === true
+    return this.head.busy || this.ordering?.isBusy() === true || this.backlog?.isEmpty() === false
+  }
+
+  /** Whether it can `postpone` input while it is busy. */
+  hasBacklog(): boolean {
+    return this.backlog !== undefined
+  }
+
+  /** Whether a snapshot would be whole now. */
+  canSnapshot(): boolean {
+    return !this.isBusy() || this.backlog?.canBeSaved() === true
   }
 
   isFull(): boolean {
@@ -94,11 +109,21 @@ export class Task {
     }
   }
 
+  /** Takes input while it is busy. That waits for its turn, and is part of any snapshot until then. */
+  postpone(input: number, message: Message): void {
+    try {
+      this.backlog!.add(input, message)
+    } catch (error) {
+      throw this.head.failure(error)
+    }
+  }
+
   /** Reads, fires timers or releases held records: about a batch's worth. Returns whether it did anything. */
   work(): boolean {
     try {
-      if (this.head.busy || !this.ordering?.isBusy()) return this.head.work()
-      this.ordering.release()
+      if (this.head.busy || !this.isBusy()) return this.head.work()
+      if (this.backlog?.isNext()) this.backlog.release()
+      else this.ordering!.release()
       return true
     } catch (error) {
       throw this.head.failure(error)
@@ -119,7 +144,7 @@ export class Task {
     this.eachNow((operator) => operator.stop())
   }
 
-  /** Must not be called while it is busy, and nothing else may be called until it resolves. */
+  /** Needs `canSnapshot`, and nothing else may be called until it resolves. */
   async snapshot(barrier: Barrier): Promise<OperatorPart[]> {
     await this.each((operator) => operator.prepare(barrier))
     // From here on it is one step, so no output can fall between the barrier and the state.
@@ -129,6 +154,7 @@ export class Task {
     this.eachNow((operator) => {
       const snapshot = operator.snapshot(barrier)
       if (operator === this.head) this.ordering?.addTo(snapshot)
+      if (operator === this.head && this.isBusy()) this.backlog!.addTo(snapshot)
       if (Object.keys(snapshot.item).length === 0) return
       const { node, setup, watermark } = operator
       parts.push({ ...snapshot, node, task: setup.taskIndex, watermark, item: encodeValue(snapshot.item) })

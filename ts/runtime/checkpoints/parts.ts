@@ -7,6 +7,8 @@ import type { Barrier, SavedState } from '../../operators/setup.js'
 import type { OperatorPart } from '../task.js'
 
 export const FORMAT = 1
+/** Only a checkpoint with a backlog needs it, so the others stay readable by releases that know only format 1. */
+const BACKLOG_FORMAT = 2
 const JOB_PART = 'job'
 
 export interface SavedOperator extends Identity {
@@ -53,7 +55,8 @@ export function toParts(record: JobRecord, barrier: Barrier, saved: readonly Ope
     const mode = barrier.state === 'whole' ? 'log' : 'changes'
     groups?.logs.forEach((bytes, at) => parts.push({ name: `${id}/group/${groups.first + at}`, mode, bytes }))
   }
-  const manifest: Manifest = { ...record, format: FORMAT, operators: [...operators.values()] }
+  const format = saved.some(({ hasBacklog }) => hasBacklog) ? FORMAT : 1
+  const manifest: Manifest = { ...record, format, operators: [...operators.values()] }
   return [{ name: JOB_PART, mode: 'blob', bytes: encodeValue(manifest) }, ...parts]
 }
 
