@@ -43,6 +43,9 @@ function mountNode() {
     rm: (path) => soon((disk) => disk.kind(path) && disk.remove(path)),
     open: (path, flags) => soon((disk) => (flags === 'r' ? disk.read(path) : disk.create(path), handleOf(path))),
   })
-  fs.statSync = (path) => (current.disk.kind(path) ? { size: current.disk.read(path).length } : undefined)
+  fs.statSync = (path) => {
+    const kind = current.disk.kind(path)
+    return kind ? { size: current.disk.read(path).length, isDirectory: () => kind === 'directory' } : undefined
+  }
   syncBuiltinESMExports()
 }

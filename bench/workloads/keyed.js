@@ -2,7 +2,7 @@ import { KeyedProcessFunction, ValueStateDescriptor } from 'tailrace'
 import { hashFields, hashString, purchase } from '../peers/generator.mjs'
 import { generated } from './events.js'
 
-class RunningTotals extends KeyedProcessFunction {
+export class RunningTotals extends KeyedProcessFunction {
   open(runtime) {
     this.state = runtime.getState(new ValueStateDescriptor('totals'))
   }
