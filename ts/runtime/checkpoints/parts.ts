@@ -55,7 +55,7 @@ export function toParts(record: JobRecord, barrier: Barrier, saved: readonly Ope
     const mode = barrier.state === 'whole' ? 'log' : 'changes'
     groups?.logs.forEach((bytes, at) => parts.push({ name: `${id}/group/${groups.first + at}`, mode, bytes }))
   }
-  const format = saved.some(({ hasBacklog }) => hasBacklog) ? FORMAT : 1
+  const format = saved.some(({ hasBacklog }) => hasBacklog) ? BACKLOG_FORMAT : FORMAT
   const manifest: Manifest = { ...record, format, operators: [...operators.values()] }
   return [{ name: JOB_PART, mode: 'blob', bytes: encodeValue(manifest) }, ...parts]
 }
@@ -70,10 +70,10 @@ export class SavedJob {
     this.id = checkpoint.id
     this.checkpoint = checkpoint
     this.manifest = decodeValue(this.read(JOB_PART)) as Manifest
-    if (this.manifest.format <= FORMAT) return
+    if (this.manifest.format <= BACKLOG_FORMAT) return
     throw new TailraceError(
       'CHECKPOINT_VERSION',
-      `Checkpoint ${this.id} has format ${this.manifest.format}, and this tailrace reads up to ${FORMAT}. Upgrade tailrace.`,
+      `Checkpoint ${this.id} has format ${this.manifest.format}, and this tailrace reads up to ${BACKLOG_FORMAT}. Upgrade tailrace.`,
     )
   }
 
