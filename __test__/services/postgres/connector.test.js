@@ -47,15 +47,23 @@ test("values go in and come back whatever the machine's zone and the server's se
   ])
 })
 
-test('a NUL, text too long for a domain, bad JSON and a deferred constraint each reject their own row', async (t) => {
+test('text too long for an array or a domain, bad JSON and a deferred constraint each reject their own row', async (t) => {
   const [domain, rejectsTable] = [uniqueName('d'), uniqueName('rejects')]
   await db.sql(`CREATE DOMAIN ${domain} AS varchar(3)`)
-  const table = await db.table(`id int UNIQUE DEFERRABLE INITIALLY DEFERRED, code ${domain}, doc json`)
+  const table = await db.table(
+    `id int UNIQUE DEFERRABLE INITIALLY DEFERRED, code ${domain}, codes varchar(3)[], doc json`,
+  )
   const good = { id: 1, code: 'abc', doc: '{"a": 1}' }
-  const bad = [good, { ...good, id: 2, code: 'a\0' }, { ...good, id: 3, code: 'abcd' }, { ...good, id: 4, doc: '{' }]
+  const bad = [
+    good,
+    { ...good, id: 2, codes: ['abcd'] },
+    { ...good, id: 3, code: 'abcd' },
+    { ...good, id: 4, doc: '{' },
+  ]
   await write([good, ...bad], sink(table, { rejectsTable }))
   t.deepEqual(await db.sql(`SELECT id, code, doc->>'a' FROM ${table}`), ['1 abc 1'])
   t.is(await db.count(rejectsTable), bad.length)
+  t.regex((await failureOf(t, write([{ code: '\0' }], sink(table)), 'BAD_VALUE')).message, /NUL/)
 })
 
 test('keys that only the server takes for one are upserted in order, in a partitioned table', async (t) => {

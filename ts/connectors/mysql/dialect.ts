@@ -5,7 +5,7 @@ import { isNetworkError, networkProblem } from '../sql/network.js'
 import { MysqlConnection } from './connection.js'
 import { waysToConnect } from './settings.js'
 import { describe, identifier, insert } from './tables.js'
-import { encoder, quoteText } from './values.js'
+import { encoders, quoteText } from './values.js'
 
 const PASSING = new Set([
   'PROTOCOL_CONNECTION_LOST',
@@ -72,6 +72,6 @@ export const mysql: Dialect = {
   longTextType: 'longtext',
   tableSettings: ' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin',
   describe,
-  encoder,
+  encoders,
   insert,
 }

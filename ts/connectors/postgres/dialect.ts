@@ -4,7 +4,7 @@ import type { Dialect } from '../sql/dialect.js'
 import { isNetworkError, networkProblem } from '../sql/network.js'
 import { PostgresConnection } from './connection.js'
 import { describe, identifier, insert } from './tables.js'
-import { encoder, quoteText } from './values.js'
+import { encoders, quoteText } from './values.js'
 
 /**
  * By SQLSTATE: a lost connection, a rollback, a lack of resources, a shutdown or a cancel, a lock's or a transaction's
@@ -50,6 +50,6 @@ export const postgres: Dialect = {
   longTextType: 'text',
   tableSettings: '',
   describe,
-  encoder,
+  encoders,
   insert,
 }
