@@ -10,6 +10,7 @@ const PAGE = 'docs/api.md'
 const DECLARATION =
   /^(?:(\/\*\*(?:(?!\*\/)[^])*\*\/)\n)?(export )?(?:declare )?((?:abstract )?(?:class|interface|type|function|const) (\w+).*(?:\n[ }].*)*)/gm
 const LINK = /^(import|export) (?:type )?\{([^}]*)\}(?: from '(\.[^']*)\.js')?;/gm
+const INLINE_IMPORT = /import\(["'](\.[^"']*)\.js["']\)\.(\w+)/g
 
 function moduleAt(path) {
   const text = readFileSync(path, 'utf8')
@@ -21,6 +22,8 @@ function moduleAt(path) {
       return { name, from: from && join(dirname(path), `${from}.d.ts`), isExported: verb === 'export' }
     }),
   )
+  for (const [, from, name] of text.matchAll(INLINE_IMPORT))
+    links.push({ name, from: join(dirname(path), `${from}.d.ts`), isExported: false })
   return { declarations, links }
 }
 
@@ -44,20 +47,19 @@ function exportsOf(path) {
 
 /** The types that the given ones mention, and that no entry point exports. */
 function helpersOf(entries, known) {
-  const all = [...entries]
-  for (const { code, path } of walk(all)) {
-    for (const name of shownCode(code)
-      .replace(/\/\*\*[^]*?\*\//g, '')
-      .match(/\b[A-Z]\w+/g) ?? []) {
+  const helpers = []
+  const pending = entries.flat()
+  for (const { code, path } of pending) {
+    const uncommented = shownCode(code).replace(/\/\*\*[^]*?\*\//g, '')
+    for (const name of uncommented.match(/\b[A-Z]\w+/g) ?? []) {
       const found = declarationsOf(name, path)
-      if (found.length > 0 && !known.has(idOf(found))) known.add(idOf(found)) && all.push(found)
+      if (found.length === 0 || known.has(idOf(found))) continue
+      known.add(idOf(found))
+      helpers.push(found)
+      pending.push(...found)
     }
   }
-  return all.slice(entries.length)
-}
-
-function* walk(growing) {
-  for (const declarations of growing) yield* declarations
+  return helpers
 }
 
 const idOf = ([{ path, name }]) => `${path} ${name}`
@@ -65,7 +67,7 @@ const idOf = ([{ path, name }]) => `${path} ${name}`
 function shownCode(code) {
   return code
     .replace(/^( *\/\*\*.*\*\/\n)? *(#private|private |protected ).*\n/gm, '')
-    .replace(/import\("[^"]*"\)\./g, '')
+    .replace(INLINE_IMPORT, '$2')
     .replace(/^ +/gm, (indent) => ' '.repeat(Math.ceil(indent.length / 2)))
     .replace(/;$/gm, '')
 }

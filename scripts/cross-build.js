@@ -34,7 +34,9 @@ function lacks(addon, platform) {
   const tools = ['cargo', ...ADDONS[addon].tools, ...(needsZig(platform) ? ['zig', 'cargo-zigbuild'] : [])]
   const missing = tools.filter((tool) => !which.sync(tool, { nothrow: true }))
   if (missing.length > 0) return missing.join(', ')
-  const { stdout } = spawnSync('rustc', ['--print', 'target-libdir', '--target', TRIPLES[platform]], { encoding: 'utf8' })
+  const { stdout } = spawnSync('rustc', ['--print', 'target-libdir', '--target', TRIPLES[platform]], {
+    encoding: 'utf8',
+  })
   return fs.existsSync(stdout.trim()) ? undefined : `its standard library (rustup target add ${TRIPLES[platform]})`
 }
 
@@ -45,7 +47,8 @@ function build(addon, platform) {
   const target = abi === 'gnu' ? `${triple}.${GLIBC}` : triple
   const args = [needsZig(platform) ? 'zigbuild' : 'build', '--release', '--locked', '--target', target, ...flags]
   const env = { ...process.env, CARGO_TARGET_DIR: folder, ...(abi in RUST_FLAGS && { RUSTFLAGS: RUST_FLAGS[abi] }) }
-  if (spawnSync('cargo', args, { cwd: path.join(root, 'crates', crate), env, stdio: 'inherit' }).status !== 0) return false
+  if (spawnSync('cargo', args, { cwd: path.join(root, 'crates', crate), env, stdio: 'inherit' }).status !== 0)
+    return false
 
   const stem = `tailrace_${crate}`
   const library = { linux: `lib${stem}.so`, darwin: `lib${stem}.dylib`, win32: `${stem}.dll` }[systemOf(platform)]

@@ -155,3 +155,17 @@ for (const [given, message] of [
     )
   })
 }
+
+test('a source whose progressOf throws gets a warning, and the rest is still shown', async (t) => {
+  const source = logSource({ log: [1] }, { progressOf: () => JSON.parse('no') })
+  const build = (env) =>
+    env
+      .fromSource(source)
+      .keyBy((n) => n)
+      .reduce((a) => a)
+      .name('kept')
+  const { dashboardUrl } = await inline(t, build, { dashboard })
+  const isWarned = ({ problems }) => problems.some(({ message }) => message.includes('its progressOf() threw'))
+  const view = await viewWhen(dashboardUrl, (view) => isWarned(view) && named(view, 'kept').state?.keys === 1)
+  t.like(view, { status: 'running', operators: [{ progress: undefined }] })
+})

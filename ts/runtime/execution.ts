@@ -133,7 +133,7 @@ export class Execution {
     return operatorMetrics(this.nodes, await this.reports(options))
   }
 
-  /** Undefined once the attempt has ended, or if a source's `progressOf` throws: watching must not fail the job. */
+  /** Undefined once the attempt has ended. */
   async gauges(): Promise<Gauges[] | undefined> {
     return (await this.all((share) => share.gauges()).catch(() => undefined))?.flat()
   }

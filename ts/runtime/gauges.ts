@@ -1,4 +1,5 @@
 // The figures of a task that only those who watch the job ask for. None of them costs more with more state.
+import { messageOf } from '../errors.js'
 import type { Operator } from '../operators/operator.js'
 import { SourceOperator } from './sources/source-operator.js'
 import type { TaskLoop } from './task-loop.js'
@@ -23,9 +24,23 @@ export function gaugesOf({ task, busy, blocked }: TaskLoop): Gauges[] {
     blocked,
     state: stateOf(operator),
     isKeyed: operator.keyedStore() !== undefined,
-    progress: operator instanceof SourceOperator ? operator.progress() : undefined,
+    progress: progressOf(operator),
     lastFailures: [...operator.lastFailures],
   }))
+}
+
+function progressOf(operator: Operator): Gauges['progress'] {
+  try {
+    return operator instanceof SourceOperator ? operator.progress() : undefined
+  } catch (error) {
+    // Watching must not fail the job.
+    operator.job.warn(
+      operator.node,
+      'NO_PROGRESS',
+      `shows no progress, since its progressOf() threw: ${messageOf(error)}`,
+    )
+    return undefined
+  }
 }
 
 function stateOf(operator: Operator): Gauges['state'] {

@@ -9,7 +9,7 @@ const HEIGHT = 84
 /** The graph runs across where it fits, and down on a narrow screen. */
 const LAYOUTS = {
   across: { rankdir: 'LR', along: 'x', width: 196, nodesep: 18, ranksep: 56 },
-  down: { rankdir: 'TB', along: 'y', width: 140, nodesep: 10, ranksep: 40 },
+  down: { rankdir: 'TB', along: 'y', width: 136, nodesep: 8, ranksep: 40 },
 } as const
 /** A graph that would have to shrink more than this scrolls. */
 const LEAST_SCALE = 0.75

@@ -25,7 +25,13 @@ function show(): void {
   const charted = operators.find(({ index }) => index === chosen)
   document.title = `${name} · tailrace`
   render(byId('name'), name)
-  render(byId('facts'), facts(view))
+  const hasProblems = view.problems.length > 0
+  render(
+    byId('facts'),
+    facts(view),
+    hasProblems && ' · ',
+    hasProblems && h('a', { href: '#problems' }, 'errors and warnings'),
+  )
   render(byId('summary'), ...summary(view))
   showGraph(byId('graph'), operators, samples.at(-1), chosen)
   render(

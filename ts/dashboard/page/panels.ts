@@ -15,6 +15,15 @@ export function facts({ takenAt, startedAt, parallelism, restarts, restoredFrom 
     .join(' · ')
 }
 
+function warnIf(count: number): string | undefined {
+  return count > 0 ? 'warn' : undefined
+}
+
+/** A file's split is its whole path, whose end tells the most. */
+function withoutFolders(holder: string): string {
+  return holder.replace(/, split (\/|[A-Z]:\\).*[/\\]/s, ', split …/')
+}
+
 export function summary(view: JobView): HTMLElement[] {
   const { read, written, late, failed } = totalsOf(view)
   const progress = progressOf(view)
@@ -23,8 +32,8 @@ export function summary(view: JobView): HTMLElement[] {
   const [, day, timeOfDay] = /^(.+)T(.+)Z$/.exec(watermark) ?? []
   const checkpoint = view.checkpoints?.latest.at(-1)
   const age = checkpoint && view.takenAt - checkpoint.completedAt
-  const tile = (title: string, value: string, note: string | undefined, kind?: string) =>
-    h('div', { class: 'panel' }, h('dt', {}, title), h('dd', { class: kind }, value), h('dd', { title: note }, note))
+  const tile = (title: string, value: string, note: Child, kind?: string) =>
+    h('div', { class: 'panel' }, h('dt', {}, title), h('dd', { class: kind }, value), h('dd', {}, note))
   return [
     tile(
       'Records read',
@@ -34,7 +43,7 @@ export function summary(view: JobView): HTMLElement[] {
     tile(
       day === undefined ? 'Watermark' : `Watermark, ${day}`,
       day === undefined ? watermark : `${timeOfDay} UTC`,
-      slowest?.heldBy === undefined ? 'no event time yet' : `held by ${slowest.heldBy}`,
+      slowest?.heldBy === undefined ? 'no event time yet' : `held by ${withoutFolders(slowest.heldBy)}`,
     ),
     tile(
       'Last checkpoint',
@@ -45,7 +54,12 @@ export function summary(view: JobView): HTMLElement[] {
           ? 'checkpoints are off'
           : 'the first is to come',
     ),
-    tile('Late records', formatCount(late), `${formatCount(failed)} failed`, late + failed > 0 ? 'warn' : undefined),
+    tile(
+      'Late records',
+      formatCount(late),
+      h('span', { class: warnIf(failed) }, `${formatCount(failed)} failed`),
+      warnIf(late),
+    ),
   ]
 }
 
@@ -80,7 +94,11 @@ export function operatorTable({ operators }: JobView, sample: Sample | undefined
       cell: ({ watermark }) =>
         h('span', { class: typeof watermark === 'number' ? '' : 'muted' }, formatWatermark(watermark)),
     },
-    { title: 'Held by', class: 'holder', cell: ({ heldBy }) => heldBy },
+    {
+      title: 'Held by',
+      class: 'holder',
+      cell: ({ heldBy }) => heldBy && h('span', { title: heldBy }, withoutFolders(heldBy)),
+    },
   ]
   return table(columns, operators, ({ index }) => ({
     'data-operator': `${index}`,
