@@ -6,7 +6,7 @@ import { run } from './run.js'
 /** In the order of the help. */
 export const COMMANDS: readonly Command[] = [
   // Each has a file in this folder.
-  init,
   run,
+  init,
   inspect,
 ]
