@@ -2,44 +2,36 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { StreamExecutionEnvironment } from 'tailrace'
-import { expected, readCommand } from './command.js'
-import { workloads } from './workloads/index.js'
+import { setEnvironmentData } from 'node:worker_threads'
+import { startJob } from 'tailrace'
+import { readCommand, sizes } from './command.js'
+import { Tally } from './tally.js'
 
-const command = readCommand('node bench/run-one.js WORKLOAD [--records N] [--checkpoint-ms MS] [--dashboard PORT]', [
-  'records',
-  'checkpoint-ms',
-  'dashboard',
-])
+const command = readCommand(
+  'node bench/run-one.js WORKLOAD [--records N] [--parallelism 1|2|4|8] [--copy-records true|false] ' +
+    '[--checkpoint-ms MS] [--dashboard PORT]',
+  ['records', 'parallelism', 'copy-records', 'checkpoint-ms', 'dashboard'],
+)
 if (command.workloads.length !== 1) command.refuse('Name one workload.')
 const [workload] = command.workloads
-const records = command.number('records') ?? expected[workload].records
+const records = command.number('records') ?? sizes[workload]
+const parallelism = command.number('parallelism') ?? 1
+if (8 % parallelism !== 0) command.refuse('The parallelism must divide 8, so that each source owns whole keys.')
 const interval = command.number('checkpoint-ms')
 
-let firstEventAt
-let lastOutputAt
-const clock = { start: () => (firstEventAt ??= performance.now()) }
-
-const { build, hash } = workloads[workload]
-let outputs = 0
-let checksum = 0
-function write(results) {
-  let sum = checksum
-  for (const result of results) sum = (sum + hash(result)) | 0
-  checksum = sum
-  outputs += results.length
-  lastOutputAt = performance.now()
-}
-
+const tally = new Tally()
+setEnvironmentData('tally', tally.memory)
 const directory = interval && mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
 try {
-  const env = StreamExecutionEnvironment.getExecutionEnvironment({
+  const job = await startJob(new URL('job.js', import.meta.url), {
+    args: [workload, records, parallelism].map(String),
+    parallelism,
+    copyRecords: command.values['copy-records'] !== 'false',
     checkpointing: directory && { directory, interval },
+    restart: { attempts: 0 },
     dashboard: command.values.dashboard && { port: Number(command.values.dashboard) },
   })
-  build(env, { records, clock }).sinkTo({ description: 'checksum', open: () => ({ write }) })
-  const { metrics } = await env.execute(workload)
-  lastOutputAt ??= performance.now()
+  const { metrics } = await job.result
   if (directory) console.log(`checkpoints completed: ${metrics.checkpoints.completed}`)
 } finally {
   if (directory) rmSync(directory, { recursive: true })
@@ -49,9 +41,7 @@ console.log(
   JSON.stringify({
     workload,
     records,
-    outputs,
-    checksum: checksum >>> 0,
-    seconds: Math.round(lastOutputAt - firstEventAt) / 1000,
+    ...tally.result(),
     wallSeconds: Math.round(performance.now()) / 1000,
     peakRssMb: Math.round(process.resourceUsage().maxRSS / 1024),
   }),

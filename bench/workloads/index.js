@@ -1,4 +1,5 @@
-// The workloads of ../peers/WORKLOADS.md. `build` gives the stream of outputs, and `hash` one output's share of the checksum.
+// The workloads of ../peers/WORKLOADS.md and ../untidy. `build` gives the stream of outputs, and `hash` one output's share of the checksum.
+import { untidy } from '../untidy/workloads.js'
 import { enrich } from './enrich.js'
 import { fileRules } from './file-rules.js'
 import { intervalJoin, windowJoin } from './joins.js'
@@ -18,4 +19,5 @@ export const workloads = {
   'window-join': windowJoin,
   'interval-join': intervalJoin,
   'file-rules': fileRules,
+  ...untidy,
 }

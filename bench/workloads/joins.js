@@ -3,7 +3,7 @@ import { hashFields, trade } from '../peers/generator.mjs'
 import { eventTime, generated } from './events.js'
 
 function buysAndSells(env, run) {
-  const trades = env.fromSource(generated(run, trade), eventTime)
+  const trades = env.fromSource(generated(run, trade), eventTime(run))
   return [trades.filter((event) => event.side === 'buy'), trades.filter((event) => event.side === 'sell')]
 }
 

@@ -28,7 +28,7 @@ export const timers = {
     env
       .fromSource(
         generated(run, (index) => purchase(index, 1_000_000)),
-        eventTime,
+        eventTime(run),
       )
       .keyBy((event) => event.user)
       .process(new DetectTimeouts()),

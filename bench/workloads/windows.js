@@ -23,7 +23,7 @@ const windowTotals = (users, windows) => ({
     env
       .fromSource(
         generated(run, (index) => purchase(index, users)),
-        eventTime,
+        eventTime(run),
       )
       .keyBy((event) => event.user)
       .window(windows)
