@@ -14,6 +14,7 @@ export class ValueWriter extends ByteWriter {
   /** Where the value being written began, or -1 between values. */
   private start = -1
   private readonly roots = new ShapeGuess()
+  private readonly items = new ShapeGuess()
 
   /** A document relaxes both: it may be larger than a value, and it wraps values in a few levels of its own. */
   constructor(
@@ -73,22 +74,29 @@ export class ValueWriter extends ByteWriter {
   }
 
   private root(value: unknown): void {
-    if (typeof value === 'object' && value !== null && !Array.isArray(value) && !ArrayBuffer.isView(value)) {
-      const shape = this.roots.find(value as Fields)
-      if (shape?.write(this, value as Fields, this.rootDepth + 1)) return this.shapes.add(shape)
-    }
-    this.nested(value, this.rootDepth)
+    if (!this.guessed(this.roots, value, this.rootDepth)) this.nested(value, this.rootDepth)
+  }
+
+  /** Writes the value if it is a plain object of a known shape. */
+  private guessed(guess: ShapeGuess, value: unknown, depth: number): boolean {
+    if (typeof value !== 'object' || value === null || Array.isArray(value) || ArrayBuffer.isView(value)) return false
+    const shape = guess.find(value as Fields)
+    if (shape === undefined || !shape.write(this, value as Fields, depth + 1)) return false
+    this.shapes.add(shape)
+    return true
   }
 
   private array(items: unknown[], depth: number): void {
     const length = items.length
     if (length > this.maxBytes) throw TOO_LARGE
     writeHeader(this, Tag.Array, length)
+    // Deeper arrays would spoil the guess for the long one around them.
+    const guesses = depth <= this.rootDepth + 2
     for (let index = 0; index < length; index++) {
       const item = items[index]
       if (typeof item === 'number') writeNumber(this, item)
       else if (item === undefined && !(index in items)) this.u8(Tag.Hole)
-      else this.nested(item, depth)
+      else if (!guesses || !this.guessed(this.items, item, depth)) this.nested(item, depth)
     }
   }
 

@@ -29,10 +29,19 @@ interface BatchCalls {
 interface StoreAddon {
   Store: new (keyGroups: number, firstGroup: number, endGroup: number) => BatchCalls
   assignKeyGroups: (keys: Uint8Array, ends: Uint32Array, keyGroups: number, groups: Uint32Array) => void
+  partitionKeys: (
+    keys: Uint8Array,
+    ends: Uint32Array,
+    keyGroups: number,
+    starts: Uint32Array,
+    order: Uint32Array,
+    sortedKeys: Uint8Array,
+    sortedEnds: Uint32Array,
+  ) => void
 }
 
 const { Store } = addon as StoreAddon
-export const { assignKeyGroups } = addon as StoreAddon
+export const { assignKeyGroups, partitionKeys } = addon as StoreAddon
 
 /**
  * The keyed state and timers of one operator in one task. `crates/core/src/state/store.rs` documents each call. Those

@@ -1,18 +1,19 @@
 import type { TimeDomain } from '../api/functions.js'
 import type { Key } from '../api/values.js'
-import { copyValue } from '../codec/copy.js'
 import type { KeySelector } from '../graph/nodes.js'
 import { watermarking, timedInputs } from '../graph/timing.js'
 import { firstGroupOf, taskOfGroup } from '../state/key-groups.js'
 import { KeyedStore } from '../state/keyed-store.js'
 import { restoreStore, snapshotStore, type StoreSchema } from '../state/store-snapshot.js'
-import { NO_RECORD, synchronous } from './failures.js'
+import { NO_RECORD } from './failures.js'
+import { type Selection, selectKeys } from './key-selection.js'
 import type { Batch } from './messages.js'
 import { Operator } from './operator.js'
 import type { Barrier, OperatorSetup, SavedState, Snapshot } from './setup.js'
 
 /** After this many timers, the task sees to backpressure, barriers and the event loop. */
 export const TIMERS_PER_TURN = 1024
+const ALL_ENCODED: Selection = { strings: undefined, failures: undefined }
 
 /**
  * An operator with keyed state and timers. Each record and each timer is one callback, with its key current. The timers
@@ -120,18 +121,19 @@ export abstract class KeyedOperator extends Operator {
     const { records, times, inTimeOrder } = batch
     const { store } = this
     store.processingExpiry.advance(this.job.clock.now())
-    const keys = this.selectKeys(input, batch)
-    const slots = store.resolve()
-    store.offerKeys(keys)
+    const { encodedKeys } = batch
+    const { strings, failures } = encodedKeys === undefined ? this.selectKeys(input, batch) : ALL_ENCODED
+    const slots = store.resolve(encodedKeys)
+    store.offerKeys(strings)
     for (let i = 0, resolved = 0; i < records.length; i++) {
-      if (keys[i] === undefined) continue
+      if (failures !== undefined && failures.has(i)) continue
       const time = times === undefined ? NaN : times[i]
       if (inTimeOrder) this.reach(time)
       store.select(slots[resolved++], (this.time = time), i)
       try {
         this.onRecord(input, records[i])
       } catch (error) {
-        this.caught(error, records[i], keys[i])
+        this.caught(error, records[i], store.currentKey())
       }
       this.settle(records[i])
     }
@@ -217,43 +219,15 @@ export abstract class KeyedOperator extends Operator {
     this.announce()
   }
 
-  /** Fills the store's key buffer. A record whose key failed has undefined, and is not in the buffer. */
-  private selectKeys(input: number, batch: Batch): readonly (Key | undefined)[] {
-    const buffer = this.store.keys
-    const failures = new Map<number, unknown>()
-    const selected = batch.keys ?? this.callSelector(input, batch.records, failures)
-    buffer.reset(selected.length)
-    if (buffer.addAll(selected)) return selected
-
-    const keys: (Key | undefined)[] = selected.slice()
-    for (let i = 0; i < keys.length; i++) {
-      try {
-        if (keys[i] === undefined && failures.has(i)) throw failures.get(i)
-        buffer.add(keys[i])
-      } catch (error) {
-        keys[i] = undefined
-        this.time = batch.times?.[i] ?? NaN
-        this.caught(error, batch.records[i])
-      }
+  /** Fills the store's key buffer, and sees to the records whose key failed. */
+  private selectKeys(input: number, { records, times, keys }: Batch): Selection {
+    const { key } = this.node.inputs[input][0].routing as { key: KeySelector }
+    const selection = selectKeys(keys ?? records, keys === undefined ? key : (given) => given as Key, this.store.keys)
+    for (const [at, error] of selection.failures ?? []) {
+      this.time = times?.[at] ?? NaN
+      this.caught(error, records[at])
     }
-    return keys
-  }
-
-  private callSelector(input: number, records: unknown[], failures: Map<number, unknown>): (Key | undefined)[] {
-    const { key: select } = this.node.inputs[input][0].routing as { key: KeySelector }
-    // Only its length matters, and copying is the quickest way to an array that V8 need not grow.
-    const keys = records.slice() as (Key | undefined)[]
-    for (let i = 0; i < records.length; i++) {
-      try {
-        const key = select(records[i])
-        // The selector may fill the same array again, and the callback may change the record that holds it.
-        keys[i] = typeof key === 'object' ? copyValue(synchronous(key, 'The key selector')) : key
-      } catch (error) {
-        keys[i] = undefined
-        failures.set(i, error)
-      }
-    }
-    return keys
+    return selection
   }
 }
 

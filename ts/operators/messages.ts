@@ -1,5 +1,6 @@
 // What flows between operators. Signals keep their place among the records.
 import type { Key } from '../api/values.js'
+import type { EncodedKeys } from '../state/key-groups.js'
 
 /** The receiver owns the records. The other arrays are shared, and never changed. */
 export interface Batch {
@@ -7,8 +8,10 @@ export interface Batch {
   readonly records: unknown[]
   /** NaN for a record without a timestamp; undefined if none has one. */
   readonly times: readonly number[] | undefined
-  /** Present if the sender needed them for routing. */
+  /** Present if they were worked out for routing. It may cost decoding them. */
   readonly keys: readonly Key[] | undefined
+  /** The same keys, as a store takes them. */
+  readonly encodedKeys: EncodedKeys | undefined
   /** The records are in timestamp order, and event time moves along with them. */
   readonly inTimeOrder: boolean
 }
@@ -38,5 +41,5 @@ export function batchOf(
   keys?: readonly Key[],
   inTimeOrder = false,
 ): Batch {
-  return { kind: 'records', records, times, keys, inTimeOrder }
+  return { kind: 'records', records, times, keys, encodedKeys: undefined, inTimeOrder }
 }

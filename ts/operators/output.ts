@@ -78,10 +78,10 @@ export class Output {
 // V8 learns the kind of an array's elements from where it was made, so each kind has its own function.
 /* oxlint-disable unicorn/no-new-array -- nothing else allocates an array this quickly */
 
-function roomForRecords(length: number): unknown[] {
+export function roomForRecords(length: number): unknown[] {
   return new Array<unknown>(length)
 }
 
-function roomForTimes(length: number): number[] {
+export function roomForTimes(length: number): number[] {
   return new Array<number>(length).fill(NaN)
 }

@@ -1,12 +1,12 @@
 // How records get from one stage to the next. Within a task index they go as they are; to any other, as bytes.
-import type { Key } from '../api/values.js'
-import { copyValue } from '../codec/copy.js'
-import { decodeValue, encodeValue } from '../codec/document.js'
-import type { Routing } from '../graph/nodes.js'
-import { synchronous } from '../operators/failures.js'
+import { encodeValue } from '../codec/document.js'
+import type { KeySelector, Routing } from '../graph/nodes.js'
+import { selectKeys } from '../operators/key-selection.js'
 import { type Batch, batchOf, type Message, type Receiver } from '../operators/messages.js'
 import type { Operator } from '../operators/operator.js'
-import { KeyBuffer } from '../state/key-groups.js'
+import { roomForRecords, roomForTimes } from '../operators/output.js'
+import { type EncodedKeys, KeyBuffer } from '../state/key-groups.js'
+import { encodeBatch, RoutedBatch } from './batch-codec.js'
 import type { EncodedBatch, Outlet } from './input-gate.js'
 
 export interface Target {
@@ -19,11 +19,6 @@ export interface Target {
 /** The tasks that one sending task has a channel to. A forward edge keeps a task's records together, and so in order. */
 export function targetsOf(routing: Routing, sender: number, receivers: number): number[] {
   return routing.kind === 'forward' ? [sender % receivers] : Array.from({ length: receivers }, (_, task) => task)
-}
-
-export function decodeBatch({ bytes }: EncodedBatch): Batch {
-  const [records, times, keys] = decodeValue(bytes) as [unknown[], number[] | undefined, Key[] | undefined]
-  return batchOf(records, times, keys)
 }
 
 export class EdgeWriter implements Receiver {
@@ -45,11 +40,7 @@ export class EdgeWriter implements Receiver {
     if (message.kind !== 'records') for (const { channel } of targets) channel.send(message)
     else if (targets.length === 1) this.send(targets[0], message)
     else if (routing.kind === 'hash') this.sendByKey(message, routing.key)
-    else if (routing.kind === 'rebalance')
-      this.sendParts(
-        message,
-        message.records.map(() => this.turn++ % targets.length),
-      )
+    else if (routing.kind === 'rebalance') this.sendInTurn(message)
     else {
       const encoded = this.encode(message)
       for (const { direct, channel } of targets) channel.send(direct ? message : encoded)
@@ -57,34 +48,30 @@ export class EdgeWriter implements Receiver {
   }
 
   /** A record whose key fails goes to the nearest reader, which tries again and owns the failure. */
-  private sendByKey(batch: Batch, select: (record: unknown) => Key): void {
-    const buffer = (this.keys ??= new KeyBuffer())
-    const keys: Key[] = []
-    const routed: number[] = []
-    const failed: number[] = []
-    buffer.reset(batch.records.length)
-    batch.records.forEach((record, i) => {
-      try {
-        const key = synchronous(select(record), 'The key selector')
-        buffer.add(key)
-        keys.push(copyValue(key))
-        routed.push(i)
-      } catch {
-        failed.push(i)
-      }
+  private sendByKey(batch: Batch, select: KeySelector): void {
+    const { targets, sender } = this
+    const keys = (this.keys ??= new KeyBuffer())
+    const { failures } = selectKeys(batch.records, select, keys)
+    const routed =
+      failures === undefined
+        ? batch
+        : pick(
+            batch,
+            [...batch.records.keys()].filter((at) => !failures.has(at)),
+          )
+    keys.partition(targets.length, sender.job.keyGroups).forEach((part, task) => {
+      if (part.places.length > 0) this.send(targets[task], pick(routed, part.places, part))
     })
-    buffer.assignTasks(this.targets.length, this.sender.job.keyGroups)
-    const { records, times } = failed.length === 0 ? batch : pick(batch, routed)
-    this.sendParts(batchOf(records, times, keys), buffer.results)
-    if (failed.length > 0)
-      this.send(this.targets[this.sender.setup.taskIndex % this.targets.length], pick(batch, failed))
+    if (failures !== undefined)
+      this.send(targets[sender.setup.taskIndex % targets.length], pick(batch, [...failures.keys()]))
   }
 
-  private sendParts(batch: Batch, tasks: ArrayLike<number>): void {
-    const parts = this.targets.map((): number[] => [])
-    for (let i = 0; i < batch.records.length; i++) parts[tasks[i]].push(i)
+  private sendInTurn(batch: Batch): void {
+    const { targets } = this
+    const parts = targets.map((): number[] => [])
+    for (let at = 0; at < batch.records.length; at++) parts[this.turn++ % targets.length].push(at)
     parts.forEach((part, task) => {
-      if (part.length > 0) this.send(this.targets[task], pick(batch, part))
+      if (part.length > 0) this.send(targets[task], pick(batch, part))
     })
   }
 
@@ -92,11 +79,11 @@ export class EdgeWriter implements Receiver {
     channel.send(direct ? batch : this.encode(batch))
   }
 
-  private encode({ records, times, keys }: Batch): EncodedBatch {
+  private encode(batch: Batch): EncodedBatch {
     try {
-      return { kind: 'bytes', bytes: encodeValue([records, times, keys]) }
+      return encodeBatch(batch)
     } catch (batchError) {
-      for (const record of records) {
+      for (const record of batch.records) {
         try {
           encodeValue(record)
         } catch (error) {
@@ -108,7 +95,11 @@ export class EdgeWriter implements Receiver {
   }
 }
 
-function pick({ records, times, keys }: Batch, indexes: readonly number[]): Batch {
-  const from = <T>(all: readonly T[]): T[] => indexes.map((i) => all[i])
-  return batchOf(from(records), times && from(times), keys && from(keys))
+function pick({ records, times }: Batch, places: ArrayLike<number>, keys?: EncodedKeys): Batch {
+  const { length } = places
+  const ownRecords = roomForRecords(length)
+  const ownTimes = times && roomForTimes(length)
+  for (let at = 0; at < length; at++) ownRecords[at] = records[places[at]]
+  if (ownTimes !== undefined) for (let at = 0; at < length; at++) ownTimes[at] = times![places[at]]
+  return keys === undefined ? batchOf(ownRecords, ownTimes) : new RoutedBatch(ownRecords, ownTimes, keys)
 }

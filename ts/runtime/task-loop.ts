@@ -1,5 +1,5 @@
 import type { Barrier, Tick } from '../operators/setup.js'
-import { decodeBatch } from './exchange.js'
+import { decodeBatch } from './batch-codec.js'
 import type { InputGate, Outlet } from './input-gate.js'
 import { SourceOperator } from './sources/source-operator.js'
 import type { OperatorPart, Task } from './task.js'

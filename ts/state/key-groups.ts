@@ -1,6 +1,6 @@
 import { ByteWriter } from '../codec/bytes.js'
 import { writeKey, writeStringKeys } from '../codec/keys.js'
-import { assignKeyGroups } from '../native/store.js'
+import { assignKeyGroups, partitionKeys } from '../native/store.js'
 
 /** Flink's rule, so that the same job can run on either. */
 export function taskOfGroup(group: number, tasks: number, keyGroups: number): number {
@@ -10,6 +10,17 @@ export function taskOfGroup(group: number, tasks: number, keyGroups: number): nu
 /** A task owns the groups from its own first up to the next task's. */
 export function firstGroupOf(task: number, tasks: number, keyGroups: number): number {
   return Math.ceil((task * keyGroups) / tasks)
+}
+
+/** Keys end to end, and where each ends. */
+export interface EncodedKeys {
+  readonly bytes: Uint8Array
+  readonly ends: Uint32Array
+}
+
+/** Some of a batch's keys, with the place that each had there. */
+export interface KeyPart extends EncodedKeys {
+  readonly places: Uint32Array
 }
 
 /** The keys of one batch, in the form in which they cross to Rust in one call. */
@@ -48,6 +59,27 @@ export class KeyBuffer {
 
   keyEnds(): Uint32Array {
     return this.ends.subarray(0, this.count)
+  }
+
+  /** The keys that each task owns, in their order. The parts have memory of their own. */
+  partition(tasks: number, keyGroups: number): KeyPart[] {
+    const { count } = this
+    const words = tasks + 1 + 2 * count
+    // Node's pool would be kept alive by a part that waits, and is not aligned.
+    const { buffer } = Buffer.allocUnsafeSlow(4 * words + this.writer.position)
+    const starts = new Uint32Array(buffer, 0, tasks + 1)
+    const order = new Uint32Array(buffer, 4 * starts.length, count)
+    const ends = new Uint32Array(buffer, 4 * (words - count), count)
+    const bytes = new Uint8Array(buffer, 4 * words)
+    partitionKeys(this.bytes(), this.keyEnds(), keyGroups, starts, order, bytes, ends)
+
+    const parts: KeyPart[] = []
+    for (let task = 0, at = 0; task < tasks; task++) {
+      const [from, to] = [starts[task], starts[task + 1]]
+      const own = bytes.subarray(at, (at += from < to ? ends[to - 1] : 0))
+      parts.push({ places: order.subarray(from, to), ends: ends.subarray(from, to), bytes: own })
+    }
+    return parts
   }
 
   /** Leaves in `results` the task that owns each key. */

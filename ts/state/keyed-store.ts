@@ -6,7 +6,7 @@ import { type Address, NativeStore } from '../native/store.js'
 import { Column, type ColumnInfo } from './column.js'
 import { type Decoded, DecodedCache, FEW_KEYS, LARGE } from './decoded-cache.js'
 import { Expiry } from './expiry.js'
-import { KeyBuffer } from './key-groups.js'
+import { type EncodedKeys, KeyBuffer } from './key-groups.js'
 import { Memory } from './memory.js'
 import { TimerQueue } from './timer-queue.js'
 import { ValueCells } from './value-cells.js'
@@ -52,7 +52,7 @@ export class KeyedStore {
   private latestTimestamp = -Infinity
   private slot = NO_SLOT
   private index = -1
-  private offered: readonly (Key | undefined)[] = []
+  private offered: readonly string[] | undefined = undefined
   private keyCount = 0
   private readonly rowChunks: Address[] = []
   private readonly holders: Holder[] = []
@@ -78,10 +78,11 @@ export class KeyedStore {
     return column
   }
 
-  /** The slots of the keys in `keys`, in their order. */
-  resolve(): Uint32Array {
+  /** The slots of the given keys, or else of those in `keys`, in their order. */
+  resolve(given?: EncodedKeys): Uint32Array {
     const { keys } = this
-    this.keyCount = this.native.resolve(keys.bytes(), keys.keyEnds(), keys.results)
+    if (given !== undefined) keys.reset(given.ends.length)
+    this.keyCount = this.native.resolve(given?.bytes ?? keys.bytes(), given?.ends ?? keys.keyEnds(), keys.results)
     this.memory.forgetReleasedPages()
     return keys.results
   }
@@ -94,7 +95,7 @@ export class KeyedStore {
   }
 
   /** Gives the keys of the batch as the records had them, which spares decoding one when it is asked for. */
-  offerKeys(keys: readonly (Key | undefined)[]): void {
+  offerKeys(keys: readonly string[] | undefined): void {
     this.offered = keys
   }
 
@@ -116,7 +117,7 @@ export class KeyedStore {
 
   currentKey(): Key {
     const slot = this.currentSlot()
-    return this.index < 0 ? this.keyOf(slot) : this.offered[this.index]!
+    return this.index < 0 || this.offered === undefined ? this.keyOf(slot) : this.offered[this.index]
   }
 
   /** Has `settle` called when the callback ends. Returns the current slot. */

@@ -1,6 +1,7 @@
 import type { Key } from '../api/values.js'
 import { ByteWriter } from '../codec/bytes.js'
 import { readKey, writeKey } from '../codec/keys.js'
+import { Overwriter } from '../codec/overwriter.js'
 import { ValueReader } from '../codec/reader.js'
 import { ValueWriter } from '../codec/writer.js'
 import * as layout from '../native/layout.js'
@@ -31,6 +32,7 @@ export class Memory {
   /** Holds the value that `store` and `append` copy in. */
   readonly writer = new ValueWriter()
   private readonly names = new ByteWriter()
+  private readonly overwriter = new Overwriter()
   private readonly reader = new ValueReader()
   private readonly native: NativeStore
   private readonly pages: (Page | undefined)[] = []
@@ -84,6 +86,14 @@ export class Memory {
     const at = (cell & OFFSET_MASK) * 2
     if (words[at + 1] > 0) return this.readerAt(words[at], 0).value()
     return words[at + 1] === 0 ? undefined : PINNED_VALUE
+  }
+
+  /** Changes the cell's bytes where they are, if the value differs from them only in its numbers. */
+  overwrite(cell: Address, value: unknown): boolean {
+    const { words } = this.page(cell)
+    const at = (cell & OFFSET_MASK) * 2
+    if (words[at + 1] <= 0) return false
+    return this.overwriter.write(this.page(words[at]).view, (words[at] & OFFSET_MASK) * 8, value)
   }
 
   /** Puts a value in `writer`, and returns its length. */

@@ -55,6 +55,10 @@ export class ValueCells {
   }
 
   write(cell: Address, value: unknown, column: Column, slot: number): void {
+    if (!this.memory.overwrite(cell, value)) this.replace(cell, value, column, slot)
+  }
+
+  private replace(cell: Address, value: unknown, column: Column, slot: number): void {
     if (this.isDecoded(cell)) return this.writeLarge(this.large(cell)!, value)
     const length = this.memory.encode(value)
     this.memory.store(cell)

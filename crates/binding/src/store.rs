@@ -5,7 +5,7 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use std::cell::RefMut;
 use std::rc::Rc;
-use tailrace_core::keys::KeyBatch;
+use tailrace_core::keys::{KeyBatch, Partition};
 use tailrace_core::state::{self, Layout, SavedColumn};
 
 type Result<T> = napi::Result<T, &'static str>;
@@ -32,6 +32,24 @@ fn layout_of(name: &str) -> Result<Layout> {
 pub fn assign_key_groups(bytes: &[u8], ends: &[u32], key_groups: u32, mut groups: Uint32ArraySlice) -> Result<()> {
     // SAFETY: JavaScript does not run during the call, and `groups` shares no memory with the other arguments.
     key_batch(bytes, ends)?.assign_groups(key_groups, unsafe { groups.as_mut() });
+    Ok(())
+}
+
+/// Fills the last four arguments as `Partition` describes them. There is one task less than `starts` is long.
+#[napi(catch_unwind)]
+pub fn partition_keys(
+    bytes: &[u8],
+    ends: &[u32],
+    key_groups: u32,
+    mut starts: Uint32ArraySlice,
+    mut order: Uint32ArraySlice,
+    mut sorted_bytes: Uint8ArraySlice,
+    mut sorted_ends: Uint32ArraySlice,
+) -> Result<()> {
+    // SAFETY: JavaScript does not run during the call, and no two arguments share memory.
+    let (starts, order, sorted_bytes, sorted_ends) =
+        unsafe { (starts.as_mut(), order.as_mut(), sorted_bytes.as_mut(), sorted_ends.as_mut()) };
+    Partition { starts, order, bytes: sorted_bytes, ends: sorted_ends }.fill(key_batch(bytes, ends)?, key_groups);
     Ok(())
 }
 

@@ -1,5 +1,9 @@
 //! From a key's canonical bytes to its key group. Checkpoints are cut by key group, so this is part of their format.
 
+mod partition;
+
+pub use partition::Partition;
+
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// "tailrace" in ASCII.

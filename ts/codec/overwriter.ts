@@ -1,0 +1,29 @@
+import { type Fields, Tag } from './format.js'
+import { ShapeGuess } from './shape-trie.js'
+
+/** After an object that did not fit, this many are not tried: most states are all numbers or never are. */
+const REST = 16
+
+/** Turns the bytes of a number, or of a plain object of numbers, into those of a like value where they lie. */
+export class Overwriter {
+  private readonly shapes = new ShapeGuess()
+  private resting = 0
+
+  /** Returns false, having changed nothing, if the value needs other tags. */
+  write(view: DataView, at: number, value: unknown): boolean {
+    if (typeof value === 'number') return overwriteNumber(view, at, value)
+    if (typeof value !== 'object' || value === null || (this.resting > 0 && this.resting-- > 0)) return false
+    if (view.getUint8(at) !== Tag.Shaped || Array.isArray(value) || ArrayBuffer.isView(value)) return false
+    if (this.shapes.find(value as Fields)?.overwrite(view, at, value as Fields) === true) return true
+    this.resting = REST
+    return false
+  }
+}
+
+function overwriteNumber(view: DataView, at: number, value: number): boolean {
+  const whole = (value | 0) === value && (value !== 0 || 1 / value > 0)
+  if (Number.isNaN(value) || view.getUint8(at) !== (whole ? Tag.Int32 : Tag.Float64)) return false
+  if (whole) view.setInt32(at + 1, value, true)
+  else view.setFloat64(at + 1, value, true)
+  return true
+}

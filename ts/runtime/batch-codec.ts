@@ -1,0 +1,44 @@
+// A batch on its way between tasks. Its keys stay encoded from the sender's routing to the receiver's store.
+import type { Key } from '../api/values.js'
+import { ByteReader } from '../codec/bytes.js'
+import { decodeValue, encodeValue } from '../codec/document.js'
+import { readKey } from '../codec/keys.js'
+import { type Batch, batchOf } from '../operators/messages.js'
+import { roomForTimes } from '../operators/output.js'
+import type { EncodedKeys } from '../state/key-groups.js'
+import type { EncodedBatch } from './input-gate.js'
+
+type Columns = [records: unknown[], times?: Float64Array, keys?: Uint8Array, keyEnds?: Uint32Array]
+
+export class RoutedBatch implements Batch {
+  readonly kind = 'records'
+  readonly inTimeOrder = false
+  private decodedKeys: Key[] | undefined = undefined
+
+  constructor(
+    readonly records: unknown[],
+    readonly times: readonly number[] | undefined,
+    readonly encodedKeys: EncodedKeys,
+  ) {}
+
+  /** Only records that must wait need these. */
+  get keys(): readonly Key[] {
+    if (this.decodedKeys !== undefined) return this.decodedKeys
+    const { buffer, byteOffset, length } = this.encodedKeys.bytes
+    const reader = new ByteReader()
+    reader.point(Buffer.from(buffer, byteOffset, length), new DataView(buffer, byteOffset, length), 0)
+    return (this.decodedKeys = this.records.map(() => readKey(reader)))
+  }
+}
+
+export function encodeBatch({ records, times, encodedKeys }: Batch): EncodedBatch {
+  const columns: Columns = [records, times && new Float64Array(times), encodedKeys?.bytes, encodedKeys?.ends]
+  return { kind: 'bytes', bytes: encodeValue(columns) }
+}
+
+export function decodeBatch(batch: EncodedBatch): Batch {
+  const [records, packedTimes, bytes, ends] = decodeValue(batch.bytes) as Columns
+  const times = packedTimes && roomForTimes(records.length)
+  if (times !== undefined) for (let at = 0; at < times.length; at++) times[at] = packedTimes![at]
+  return bytes === undefined ? batchOf(records, times) : new RoutedBatch(records, times, { bytes, ends: ends! })
+}
