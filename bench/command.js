@@ -7,7 +7,10 @@ import { SIZES } from './untidy/inputs.js'
 export const expected = JSON.parse(readFileSync(new URL('peers/expected.json', import.meta.url), 'utf8'))
 
 /** The default number of records of those, and of the untidy ones. */
-export const sizes = { ...Object.fromEntries(Object.entries(expected).map(([name, { records }]) => [name, records])), ...SIZES }
+export const sizes = {
+  ...Object.fromEntries(Object.entries(expected).map(([name, { records }]) => [name, records])),
+  ...SIZES,
+}
 
 /** Reads workload names and the given options. A wrong call ends the process with the usage. */
 export function readCommand(usage, names, args = process.argv.slice(2)) {

@@ -2,7 +2,12 @@
 // ../peers/generator.mjs, an event is computed from its index, and a key equals its event's index modulo 8.
 import { hashFields, hashString, purchase } from '../peers/generator.mjs'
 
-export const SIZES = { nested: 2_000_000, 'tuple-zipf': 4_000_000, 'thirty-steps': 2_000_000, 'big-broadcast': 4_000_000 }
+export const SIZES = {
+  nested: 2_000_000,
+  'tuple-zipf': 4_000_000,
+  'thirty-steps': 2_000_000,
+  'big-broadcast': 4_000_000,
+}
 
 const draw = (i, field, bound) => (hashFields(i, field, 0x9e37) >>> 1) % bound
 const inLane = (i, number) => number * 8 + (i % 8)
