@@ -24,11 +24,24 @@ async function repositoryOfCheckout() {
   return `git+${pathToFileURL(folder)}`
 }
 
+/** The declarations of every entry point, as a user's compiler sees them: without the checkout's packages. */
+async function checkTypes(tarball) {
+  const project = path.join(scratch, 'types')
+  const { name, exports, devDependencies } = await fs.readJson(path.join(root, 'package.json'))
+  const imports = Object.keys(exports).map((entry) => `import '${name}${entry.slice(1)}'\n`)
+  await fs.outputFile(path.join(project, 'all.mts'), imports.join(''))
+  await fs.writeJson(path.join(project, 'package.json'), {})
+  const there = $({ cwd: project, preferLocal: root, stdio: 'inherit' })
+  await there`npm install --silent --ignore-scripts --no-audit --prefer-offline ${tarball} @types/node@${devDependencies['@types/node']}`
+  await there`tsc --noEmit --strict --module nodenext --types node all.mts`
+}
+
 try {
   await quietly`npm pack --pack-destination ${scratch}`
   const tarball = path.join(scratch, (await fs.readdir(scratch))[0])
   await aloud`publint --strict ${tarball}`
-  await aloud`attw --format ascii ${tarball}`
+  await aloud`attw --format ascii --no-summary ${tarball}`
+  await checkTypes(tarball)
   for (const node of [process.execPath, ...process.argv.slice(2)])
     await aloud`${node} scripts/try-package.js ${tarball}`
   await aloud`node scripts/try-package.js ${await repositoryOfCheckout()}`

@@ -91,10 +91,22 @@ function runFlights() {
   passed(`the flights job gives its ${expected.length} alerts, as TypeScript on two threads`)
 }
 
+function checkOptionalParts() {
+  // A source loads the addon when it is made, and connects only when a job reads it.
+  const program = `import { lines } from 'tailrace'
+    import { kafkaSource } from 'tailrace/kafka'
+    kafkaSource({ brokers: ['kafka.invalid:9092'], topics: ['events'], format: lines() })`
+  const said = node(['--input-type=module', '--eval', program], { exits: fromGit ? 1 : 0 })
+  if (fromGit) assert.match(said, /no tailrace-kafka addon.*\nBuilding it needs .*make/)
+  assert.equal(existsSync(join(project, 'node_modules/tailrace/flink/target/bridge.jar')), !fromGit)
+  passed(fromGit ? 'it lacks the Flink bridge, and says what Kafka needs' : 'it has the Flink bridge, and the Kafka addon loads')
+}
+
 try {
   install()
   runTemplate()
   runFlights()
+  checkOptionalParts()
 } finally {
   rmSync(scratch, { recursive: true, force: true })
 }
