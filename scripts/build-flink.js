@@ -1,9 +1,7 @@
 // Builds the Flink bridge, flink/target/bridge.jar, unless it is up to date. It is a step of its own because it needs
 // Java 17 and Maven.
 //
-//   node scripts/build-flink.js [--if-possible | --lint | --format]
-//
-// `--if-possible` is for packing: without those tools the package is made all the same, and lacks only --flink.
+//   node scripts/build-flink.js [--lint | --format]
 import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
@@ -17,8 +15,7 @@ function maven(goal) {
   const options = { cwd: folder, stdio: ['ignore', 2, 2], shell: process.platform === 'win32' }
   if (spawnSync('mvn', ['--batch-mode', '--quiet', '-Dstyle.color=never', goal], options).status === 0) return
   console.error(`mvn ${goal} failed in flink/. It needs Java 17 or later and Maven (on Debian: apt-get install maven).`)
-  if (mode === '--if-possible') console.error('The package will have no Flink bridge, and will refuse --flink.')
-  process.exit(mode === '--if-possible' ? 0 : 1)
+  process.exit(1)
 }
 
 function build() {

@@ -1,10 +1,13 @@
 // Checks the package as users get it: as a tarball, and from a git URL. It needs the npm registry.
 //
-//   npm run test:package [-- NODE...]
+//   npm run test:package [-- --all]
 //
-// Each NODE is the path of another Node to try the tarball on.
+// `--all` also tries the tarball on the other supported Nodes, and lints the release workflow. Those come from conda-forge.
 import { pathToFileURL } from 'node:url'
 import { $, fs, os, path } from 'zx'
+import { fromCondaForge } from './services/support/install.js'
+
+const NODES = [20, 22, 24]
 
 const root = path.join(import.meta.dirname, '..')
 const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'tailrace-pack-'))
@@ -36,13 +39,24 @@ async function checkTypes(tarball) {
   await there`tsc --noEmit --strict --module nodenext --types node all.mts`
 }
 
+async function program(name, spec) {
+  const folder = await fromCondaForge(spec.replace('=', '-'), [spec], { otherwise: 'leave out --all' })
+  return path.join(folder, 'bin', name)
+}
+
 try {
+  const nodes = [process.execPath]
+  if (process.argv.includes('--all')) {
+    await aloud`${await program('actionlint', 'actionlint=1')} .github/workflows/release.yml`
+    for (const major of NODES.filter((other) => other !== parseInt(process.versions.node)))
+      nodes.push(await program('node', `nodejs=${major}`))
+  }
   await quietly`npm pack --pack-destination ${scratch}`
   const tarball = path.join(scratch, (await fs.readdir(scratch))[0])
   await aloud`publint --strict ${tarball}`
   await aloud`attw --format ascii --no-summary ${tarball}`
   await checkTypes(tarball)
-  for (const node of [process.execPath, ...process.argv.slice(2)])
+  for (const node of nodes)
     await aloud`${node} scripts/try-package.js ${tarball}`
   await aloud`node scripts/try-package.js ${await repositoryOfCheckout()}`
 } finally {
