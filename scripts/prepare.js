@@ -21,7 +21,8 @@ const isOwnInstall = ['install', 'ci'].includes(command) && !relative(root, INIT
 
 async function buildOptionalParts() {
   const { which } = await import('zx')
-  const succeeds = (args) => spawnSync(process.execPath, args, { cwd: import.meta.dirname, stdio: ['ignore', 2, 2] }).status === 0
+  const succeeds = (args) =>
+    spawnSync(process.execPath, args, { cwd: import.meta.dirname, stdio: ['ignore', 2, 2] }).status === 0
   for (const { name, use, tools, builds } of OPTIONAL_PARTS) {
     if (TAILRACE_SKIP.split(',').includes(name)) continue
     const missing = tools.filter((tool) => !which.sync(tool, { nothrow: true }))

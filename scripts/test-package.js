@@ -56,8 +56,7 @@ try {
   await aloud`publint --strict ${tarball}`
   await aloud`attw --format ascii --no-summary ${tarball}`
   await checkTypes(tarball)
-  for (const node of nodes)
-    await aloud`${node} scripts/try-package.js ${tarball}`
+  for (const node of nodes) await aloud`${node} scripts/try-package.js ${tarball}`
   await aloud`node scripts/try-package.js ${await repositoryOfCheckout()}`
 } finally {
   await fs.remove(scratch)

@@ -99,7 +99,11 @@ function checkOptionalParts() {
   const said = node(['--input-type=module', '--eval', program], { exits: fromGit ? 1 : 0 })
   if (fromGit) assert.match(said, /no tailrace-kafka addon.*\nBuilding it needs .*make/)
   assert.equal(existsSync(join(project, 'node_modules/tailrace/flink/target/bridge.jar')), !fromGit)
-  passed(fromGit ? 'it lacks the Flink bridge, and says what Kafka needs' : 'it has the Flink bridge, and the Kafka addon loads')
+  passed(
+    fromGit
+      ? 'it lacks the Flink bridge, and says what Kafka needs'
+      : 'it has the Flink bridge, and the Kafka addon loads',
+  )
 }
 
 try {

@@ -17,14 +17,19 @@ function project(t, files) {
   return { cwd }
 }
 
-test("the README's job alerts on a user who passes a limit, and does not again when it is run again", async (t) => {
-  const where = project(t, {
-    'job.ts': programsIn('README.md')[0],
-    'rules.jsonl': '{"name":"big","limit":10}\n',
-    'payments.jsonl': '{"user":"a","amount":6}\n{"user":"b","amount":6}\n{"user":"a","amount":6}\n',
-  })
-  const run = () => tailrace(t, ['run', 'job.ts', '--checkpoint-dir', 'checkpoints'], where)
-  t.like(await run(), { code: 0, stdout: '{"rule":"big","user":"a","total":12}\n', stderr: '' })
+test("the README's job alerts on the data of tailrace init, and does not again when it is run again", async (t) => {
+  const where = project(t, { 'alerts.ts': programsIn('README.md')[0] })
+  symlinkSync(join(root, 'templates/data'), join(where.cwd, 'data'))
+  const run = () => tailrace(t, ['run', 'alerts.ts', '--parallelism', '2', '--checkpoint-dir', 'checkpoints'], where)
+  const first = await run()
+  t.like(first, { code: 0, stderr: '' })
+  t.deepEqual(first.stdout.trim().split('\n').toSorted(), [
+    '{"rule":"block","user":"ada","total":525}',
+    '{"rule":"block","user":"cy","total":640}',
+    '{"rule":"watch","user":"ada","total":115}',
+    '{"rule":"watch","user":"ada","total":525}',
+    '{"rule":"watch","user":"cy","total":640}',
+  ])
   t.like(await run(), { code: 0, stdout: '', stderr: '' })
 })
 
