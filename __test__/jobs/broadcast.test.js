@@ -178,7 +178,7 @@ test('copies that differ are reported', async (t) => {
     { parallelism: 2, checkpointing: onDemand(t) },
   )
   await job.result
-  t.regex(await warned('BROADCAST_DIVERGED', 'fickle'), /processBroadcastElement/)
+  t.regex(await warned('BROADCAST_DIVERGED', 'fickle'), /state 'rules' that differ.*processBroadcastElement/)
 })
 
 test('a long bootstrap wait is reported, with the source and the fix', async (t) => {

@@ -44,23 +44,30 @@ export class JobStorage {
   }
 
   private ledgerFor(settings: Settings): Ledger {
-    const { directory, restoreFrom } = settings
     const { saved, resumed } = this.first
-    const origin = this.savepoint && new SavedJob(this.savepoint).manifest.stamp
-    if (resumed && origin !== undefined && saved!.manifest.origin !== origin) {
-      throw new UsageError(
-        'RESTORE_REFUSED',
-        `The checkpoint directory ${directory} holds checkpoints that do not descend from the savepoint ${restoreFrom}. ` +
-          'To start from the savepoint, give an empty checkpoint directory; to resume from the checkpoints, leave out restoreFrom.',
-      )
-    }
+    const savepoint = this.savepoint && new SavedJob(this.savepoint)
+    checkDescent(settings, resumed ? saved : undefined, savepoint)
     return {
       jobId: resumed ? saved!.manifest.jobId : newId(),
-      origin: resumed ? saved!.manifest.origin : origin,
+      origin: resumed ? saved!.manifest.origin : savepoint?.manifest.stamp,
       keyGroups: keyGroupsFor(settings, saved?.manifest.keyGroups),
       lastId: saved?.id ?? 0,
       stats: { completed: 0, failed: 0, lastBytes: 0, lastDuration: 0 },
       latest: [],
     }
   }
+}
+
+/** A job's `own` checkpoint wins over a savepoint, so it must descend from it. */
+export function checkDescent(
+  { directory, restoreFrom }: Settings,
+  own: SavedJob | undefined,
+  savepoint: SavedJob | undefined,
+): void {
+  if (own === undefined || savepoint === undefined || own.manifest.origin === savepoint.manifest.stamp) return
+  throw new UsageError(
+    'RESTORE_REFUSED',
+    `The checkpoint directory ${directory} holds checkpoints that do not descend from the savepoint ${restoreFrom}. ` +
+      'To start from the savepoint, give an empty checkpoint directory; to resume from the checkpoints, leave out restoreFrom.',
+  )
 }

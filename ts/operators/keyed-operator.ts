@@ -46,6 +46,10 @@ export abstract class KeyedOperator extends Operator {
     return this.store.currentKey()
   }
 
+  timerCount(): number {
+    return this.store.eventTimers.count() + this.store.processingTimers.count()
+  }
+
   override restore(saved: SavedState): void {
     void super.restore(saved)
     const writerOf = (group: number): number => taskOfGroup(group, saved.tasks, this.job.keyGroups)

@@ -1,5 +1,6 @@
 // What an operator is given, and what it gives back at a checkpoint.
 import type { PlannedNode } from '../graph/plan.js'
+import type { ColumnInfo } from '../state/column.js'
 
 export interface Clock {
   /** Processing time. It never goes back. */
@@ -54,6 +55,8 @@ export interface Snapshot {
   readonly item: Record<string, unknown>
   groups?: { readonly first: number; readonly logs: readonly Uint8Array[] }
   broadcast?: Uint8Array
+  /** What it takes to tell the states in `broadcast` apart. */
+  broadcastColumns?: readonly ColumnInfo[]
   /** It was taken in the middle of firing timers. */
   hasBacklog?: boolean
   /** False if dropping it loses no record, so that no operator has to claim it. */

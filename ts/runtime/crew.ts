@@ -1,7 +1,7 @@
 import type { Plan } from '../graph/plan.js'
 import type { Clock } from '../operators/setup.js'
-import { claim } from './checkpoints/claims.js'
 import type { SavedJob } from './checkpoints/parts.js'
+import { checkRestore } from './checkpoints/restore-check.js'
 import { SystemClock } from './clocks.js'
 import type { Coordinator, ShareHandle, ShareOptions } from './share-protocol.js'
 import { Share } from './share.js'
@@ -31,7 +31,7 @@ export class LocalCrew implements Crew {
   }
 
   async check(saved: SavedJob, dropUnclaimed: boolean): Promise<void> {
-    claim(this.plan.nodes, saved.manifest.operators, dropUnclaimed)
+    checkRestore(this.plan.nodes, saved, dropUnclaimed)
   }
 
   shares(options: ShareOptions, coordinator: Coordinator): ShareHandle[] {

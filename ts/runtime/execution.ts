@@ -104,11 +104,12 @@ export class Execution {
   async snapshot(barrier: Barrier): Promise<OperatorPart[]> {
     const sent = await this.all((share) => share.snapshot(barrier))
     const parts = sent.flat().map((part) => ({ ...part, node: this.nodes[part.node] }))
-    for (const node of divergentCopies(parts)) {
+    for (const { node, state, tasks } of divergentCopies(parts)) {
       const message =
-        'has tasks whose copies of the broadcast state differ. All are saved, but results may depend on the task. ' +
+        `has copies of the broadcast state '${state}' that differ, as in tasks ${tasks.join(' and ')}. All are saved, and ` +
+        'a restore deals them out in turn, so results may depend on the task. ' +
         'Make processBroadcastElement() depend on its records alone: not on the clock, chance, the task or keyed state.'
-      this.warnOnce(node, 'BROADCAST_DIVERGED', message)
+      this.warnOnce(node, 'BROADCAST_DIVERGED', message, state)
     }
     return parts
   }
@@ -215,9 +216,9 @@ export class Execution {
     await this.all((share) => share.holdSplits(node, false))
   }
 
-  private warnOnce(node: PlannedNode, code: string, message: string): void {
-    if (this.warned.has(`${node.index} ${code}`)) return
-    this.warned.add(`${node.index} ${code}`)
+  private warnOnce(node: PlannedNode, code: string, message: string, subject = ''): void {
+    if (this.warned.has(`${node.index} ${code} ${subject}`)) return
+    this.warned.add(`${node.index} ${code} ${subject}`)
     warn(code, `Operator '${node.label}' ${message}`)
   }
 

@@ -21,6 +21,7 @@ const flags = {
   },
   'restore-from': { value: 'DIR', parse: directory, help: 'start from this savepoint' },
   'drop-unclaimed-state': { help: 'discard saved state that belongs to no operator' },
+  'dry-run': { help: 'say what a restore would keep, migrate or refuse, and change nothing' },
   dashboard: {
     value: '[HOST:]PORT',
     parse: address,
@@ -50,6 +51,10 @@ Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
   async carryOut(call) {
     const [module] = call.operands
     const { flink, detach } = call.flags
+    if (call.flags['dry-run']) {
+      if (flink !== undefined) throw wrongCall("--dry-run reads local checkpoints, and cannot go with --flink.", 'run')
+      return (await import('../dry-run.js')).reportDryRun(module, jobOptions(call))
+    }
     if (detach) {
       if (flink === undefined) throw wrongCall('--detach needs --flink: only a cluster can go on with the job.', 'run')
       const { startDetached } = await import('../../hosts/flink/client/start.js')
