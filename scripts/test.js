@@ -21,7 +21,7 @@ const rust = await count(
   /^test result: .* (\d+) failed/gm,
 )
 const javaScript = await count(
-  run`ava ${'!__test__/services/**'}`,
+  run`ava ${['!__test__/services/**', '!__test__/faults/slow/**']}`,
   /^ {2}(\d+) tests? passed$/gm,
   /^ {2}(\d+) (?:(?:tests?|hooks?) failed|uncaught exceptions?|unhandled rejections?|tests? remained pending.*)$/gm,
 )
@@ -30,6 +30,7 @@ const serviceTests = await glob('*/**/*.test.js', { cwd: path.join(root, '__test
 const leftOut = new Set(serviceTests.map((file) => file.split('/')[0]).toSorted())
 if (leftOut.size > 0) console.log('\nLeft out, as they need a server or a browser:')
 for (const name of leftOut) console.log(`  __test__/services/${name}: npm run test:${name}`)
+console.log('Left out, as they are slow:\n  __test__/faults/slow: npm run test:faults')
 
 const failed = rust.failed + javaScript.failed
 console.log(`\n${rust.passed + javaScript.passed} passed, ${failed} failed`)

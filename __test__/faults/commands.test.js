@@ -19,7 +19,9 @@ test('savepoint copies the checkpoint of a running job, and the copy stands alon
   rmSync(counter.checkpoints, { recursive: true })
   counter.feed(100)
   counter.end()
-  await (await counter.start({ restoreFrom: target, parallelism: 2 })).result
+  await (
+    await counter.start({ restoreFrom: target, parallelism: 2 })
+  ).result
   t.deepEqual(counter.output(), counter.expected())
 
   const again = await tailrace(t, ['savepoint', counter.checkpoints, target])

@@ -2,7 +2,19 @@ import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { fileSink, lines, MapStateDescriptor, ValueStateDescriptor } from 'tailrace'
-import { counting, folder, hosted, into, logSource, memorySink, onDemand, range, until, warned, warningsOf } from '../jobs/support.js'
+import {
+  counting,
+  folder,
+  hosted,
+  into,
+  logSource,
+  memorySink,
+  onDemand,
+  range,
+  until,
+  warned,
+  warningsOf,
+} from '../jobs/support.js'
 import { committed } from '../threads/support.js'
 
 const passed = (job, name, records) =>
@@ -11,7 +23,12 @@ const passed = (job, name, records) =>
 /** Counts by key into two file sinks that share a folder. While `held.commits` is set, their commits fail. */
 function twoSinks(logs, output, held = {}) {
   return (env) => {
-    const counts = env.fromSource(logSource(logs)).uid('log').keyBy((n) => n % 11).process(counting()).uid('counts')
+    const counts = env
+      .fromSource(logSource(logs))
+      .uid('log')
+      .keyBy((n) => n % 11)
+      .process(counting())
+      .uid('counts')
     for (const name of ['left', 'right']) {
       const sink = fileSink(output, lines())
       const holding = {
@@ -19,7 +36,10 @@ function twoSinks(logs, output, held = {}) {
         recover: (runtime) => sink.recover(runtime),
         commit: (prepared) => (held.commits?.(prepared) ? Promise.reject(new Error('held')) : sink.commit(prepared)),
       }
-      counts.map(([key, count]) => `${name} ${key} ${count}`).sinkTo(holding).uid(name)
+      counts
+        .map(([key, count]) => `${name} ${key} ${count}`)
+        .sinkTo(holding)
+        .uid(name)
     }
   }
 }
@@ -86,7 +106,12 @@ function ruled(name, records, seen, { differ = false, descriptors = [SAME, OWN] 
       .fromSource(logSource({ records }))
       .uid('records')
       .rebalance()
-      .connect(env.fromData(['x'.repeat(100_000)]).uid('rules').broadcast(...descriptors))
+      .connect(
+        env
+          .fromData(['x'.repeat(100_000)])
+          .uid('rules')
+          .broadcast(...descriptors),
+      )
       .process({
         open({ taskIndex }) {
           this.task = taskIndex
@@ -125,13 +150,18 @@ test('copies that differ are reported by the name of the state, and dealt out in
   records.push(...range(5))
   await hosted(t, build, { parallelism: 5, checkpointing })
   await until(() => seen.length === 5)
-  t.deepEqual(seen.toSorted(), range(5).map((task) => [task, task % 2]))
+  t.deepEqual(
+    seen.toSorted(),
+    range(5).map((task) => [task, task % 2]),
+  )
 })
 
 test('a version that cannot be migrated is refused by the start itself, if the job shows its descriptor', async (t) => {
   const [checkpointing, seen, touched] = [onDemand(t), [], []]
   const build = (version, broadcastVersion) => (env) => {
-    ruled('rules and', range(1), seen, { descriptors: [SAME, new MapStateDescriptor('own', { version: broadcastVersion })] })(env)
+    ruled('rules and', range(1), seen, {
+      descriptors: [SAME, new MapStateDescriptor('own', { version: broadcastVersion })],
+    })(env)
     env
       .fromData([1])
       .uid('one')

@@ -1,5 +1,4 @@
 // Faults of a job's checkpoint folder. Each must end in a clear error, and leave the job able to go on exactly.
-import { spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
@@ -79,17 +78,3 @@ test('a second process is kept out, and the lock of a killed one is not in the w
   t.true(existsSync(join(counter.checkpoints, 'tailrace.lock')))
   await finish(t, counter)
 })
-
-const NAMESPACE = ['--user', '--map-root-user', '--mount']
-const canMount = spawnSync('unshare', [...NAMESPACE, 'mount', '-t', 'tmpfs', 'none', import.meta.dirname]).status === 0
-// CI must not pass over it.
-const withMounts = canMount || process.env.CI ? test : test.skip
-
-for (const place of ['checkpoints', 'output']) {
-  withMounts(`a full disk under the ${place} fails the job, which goes on when there is room (needs unshare)`, (t) => {
-    const script = join(import.meta.dirname, 'modules/full-disk.js')
-    const run = spawnSync('unshare', [...NAMESPACE, process.execPath, script, counterIn(t).root, place])
-    t.is(run.status, 0, String(run.stderr))
-    t.regex(String(run.stdout), new RegExp(`/${place}.*no space left on device`, 'i'))
-  })
-}

@@ -14,7 +14,9 @@ export async function reportDryRun(module: string, options: JobOptions & { args:
 function linesOf({ from, findings }: DryRun, refused: boolean): string[] {
   if (from === undefined) return ['There is no saved state, so the job would start empty.']
   const width = Math.max(...findings.map(({ operator }) => operator.length))
-  const outcome = from.finished ? 'The job has finished, and would only repeat its last commits.' : 'The job would start.'
+  const outcome = from.finished
+    ? 'The job has finished, and would only repeat its last commits.'
+    : 'The job would start.'
   return [
     `From checkpoint ${from.id} in ${from.directory}:`,
     ...findings.map(({ verdict, operator, what }) => `  ${verdict.padEnd(7)}  ${operator.padEnd(width)}  ${what}`),

@@ -17,7 +17,7 @@ export default defineJob((env, [folder, change]) => {
     async *read(_split, position = 0, signal) {
       for (; ; await sleep(2, undefined, { signal })) {
         const fresh = readFileSync(join(folder, 'input'), 'utf8').split('\n').slice(position, -1)
-        const records = fresh.filter((line) => line !== 'end').slice(0, 50)
+        const records = fresh.filter((line) => line !== 'end').slice(0, 500)
         if (fresh[0] === 'end') return
         if (records.length > 0) yield { records, position: (position += records.length) }
       }

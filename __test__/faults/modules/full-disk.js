@@ -22,5 +22,7 @@ console.log((await job.result.catch((error) => error)).message)
 rmSync(ballast)
 execFileSync('mount', ['-o', 'remount,size=64m', join(root, place)])
 counter.end()
-await (await counter.start()).result
+await (
+  await counter.start()
+).result
 assert.deepEqual(counter.output(), counter.expected())

@@ -17,7 +17,13 @@ test.serial('a list takes 16 million items, and names that limit', async (t) => 
   let added = 0
   const processElement = (_, ctx) => void (ctx.getListState(LIST).add(0), added++)
   await t.throwsAsync(
-    run(t, (env) => env.fromSource(endless(0)).keyBy(() => 0).process({ processElement }).name('hoarder')),
+    run(t, (env) =>
+      env
+        .fromSource(endless(0))
+        .keyBy(() => 0)
+        .process({ processElement })
+        .name('hoarder'),
+    ),
     { message: /'hoarder'.*limit of 16 million items/ },
   )
   t.true(added >= MOST_ITEMS && added < 1.1 * MOST_ITEMS, `${added} items`)
@@ -44,12 +50,25 @@ test.serial('a bootstrap wait holds 1 GiB, and names that limit', async (t) => {
 
 test.serial('a source function can be 1 GiB ahead, and is then told that limit', async (t) => {
   const source = { run: (ctx) => (range(1100).forEach(() => ctx.collect(LARGE)), NEVER) }
-  await t.throwsAsync(run(t, (env) => env.addSource(source).addSink(() => {})), { message: /More than 1 GiB.*ctx\.ready/ })
+  await t.throwsAsync(
+    run(t, (env) => env.addSource(source).addSink(() => {})),
+    { message: /More than 1 GiB.*ctx\.ready/ },
+  )
 })
 
 test.serial('threads and key groups have limits', async (t) => {
-  await t.throwsAsync(hosted(t, () => {}, { parallelism: 257 }), { message: /parallelism.*at most 256/ })
-  await t.throwsAsync(hosted(t, () => {}, { keyGroups: 32_769 }), { message: /keyGroups.*at most 32768/ })
-  const build = (env) => env.fromData([1, 2]).keyBy((n) => n).reduce((a) => a)
+  await t.throwsAsync(
+    hosted(t, () => {}, { parallelism: 257 }),
+    { message: /parallelism.*at most 256/ },
+  )
+  await t.throwsAsync(
+    hosted(t, () => {}, { keyGroups: 32_769 }),
+    { message: /keyGroups.*at most 32768/ },
+  )
+  const build = (env) =>
+    env
+      .fromData([1, 2])
+      .keyBy((n) => n)
+      .reduce((a) => a)
   t.is((await run(t, build, { keyGroups: 32_768 })).status, 'finished')
 })

@@ -52,7 +52,7 @@ Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
     const [module] = call.operands
     const { flink, detach } = call.flags
     if (call.flags['dry-run']) {
-      if (flink !== undefined) throw wrongCall("--dry-run reads local checkpoints, and cannot go with --flink.", 'run')
+      if (flink !== undefined) throw wrongCall('--dry-run reads local checkpoints, and cannot go with --flink.', 'run')
       return (await import('../dry-run.js')).reportDryRun(module, jobOptions(call))
     }
     if (detach) {

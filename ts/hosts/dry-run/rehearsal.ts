@@ -91,8 +91,7 @@ async function openedOutcomes(
   operator.stateFor = (descriptor) => {
     const { name } = descriptor
     const forms = saved.get(name)
-    if (forms !== undefined && !outcomes.has(name))
-      outcomes.set(name, outcomeOf('state', forms, descriptor, stateFor))
+    if (forms !== undefined && !outcomes.has(name)) outcomes.set(name, outcomeOf('state', forms, descriptor, stateFor))
     // An empty state in the place of a refused one lets open() go on to the others.
     const standIn = (): Descriptor => Object.create(descriptor, { name: { value: `${name} (refused)` } })
     return stateFor(outcomes.get(name)?.verdict === 'refuse' ? standIn() : descriptor)
@@ -103,7 +102,8 @@ async function openedOutcomes(
     const among = (all: readonly Descriptor[]): Descriptor[] => all.filter((descriptor) => descriptor.name === name)
     const fields = among(descriptorsOf(operator.node, 'store'))
     const [likely, ...others] = fields.length > 0 ? fields : among(descriptors)
-    const isClear = likely !== undefined && others.every(({ kind, version }) => kind === likely.kind && version === likely.version)
+    const isClear =
+      likely !== undefined && others.every(({ kind, version }) => kind === likely.kind && version === likely.version)
     if (outcomes.has(name) || isClear) return outcomes.get(name) ?? outcomeOf('state', forms, likely, stateFor)
     return { verdict: 'keep', what: `state '${name}', unchecked: its descriptor is known only when it is first used` }
   })

@@ -1,0 +1,40 @@
+// Serial, since each run builds the same addon.
+import test from 'ava'
+import { startNode } from '../../cli/processes.js'
+import { BUGS } from '../../simulation/bugs.js'
+
+const simulate = (t, ...words) => startNode(t, ['__test__/simulation/run.js', ...words.map(String)]).ended
+
+test.serial('500 histories end in the output of a run without faults, and crash in every kind of place', async (t) => {
+  const { code, stdout, stderr } = await simulate(t, '--seeds', 500)
+  t.is(code, 0, stdout + stderr)
+  const covered = stdout.split('\n').map((line) => line.split(':')[0])
+  const writing = ['create', 'write', 'fsync', 'rename']
+  const expected = [
+    ...['recovery', 'running', 'ending'].flatMap((phase) => writing.map((step) => `crash ${phase} state ${step}`)),
+    ...['running', 'ending'].flatMap((phase) => writing.map((step) => `crash ${phase} sink ${step}`)),
+    'crash recovery sink fsync',
+    'crash recovery sink rename',
+    'restore amid timers',
+    'restore amid timers with a rescale',
+  ]
+  t.deepEqual(
+    expected.filter((what) => !covered.includes(what)),
+    [],
+  )
+})
+
+test.serial('one history survives a power cut in the place of each of its changes to the disk', async (t) => {
+  const { code, stdout, stderr } = await simulate(t, '--seeds', 1, '--from', 1, '--sweep')
+  t.is(code, 0, stdout + stderr)
+  t.true(Number(/histories: (\d+)/.exec(stdout)[1]) > 50)
+})
+
+for (const [name, { what }] of Object.entries(BUGS)) {
+  test.serial(`it notices when ${what}`, async (t) => {
+    const { code, stdout, stderr } = await simulate(t, '--plant', name)
+    t.regex(stdout, /^Seed \d+ failed: .*(results are missing|is gone|truncated|checksum|not a tailrace)/m, stderr)
+    t.is(code, 1)
+    t.log(stdout.trim().split('\n').at(-1))
+  })
+}

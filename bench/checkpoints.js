@@ -1,0 +1,81 @@
+// What checkpoints cost, against their targets. Each measurement has a process of its own, with Node's default heap.
+import { execFileSync } from 'node:child_process'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { expected } from './command.js'
+
+const PAIRS = 3
+const KEYS = 5_000_000
+const MANY_KEYS = 20_000_000
+
+function measure(script, ...args) {
+  const path = fileURLToPath(new URL(script, import.meta.url))
+  const output = execFileSync(process.execPath, [path, ...args.map(String)], { encoding: 'utf8' })
+  return JSON.parse(output.trim().split('\n').at(-1))
+}
+
+function inFolder(work) {
+  const directory = mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
+  try {
+    work((measurement, keys) => measure('checkpoints/large-state.js', measurement, keys, directory))
+  } finally {
+    rmSync(directory, { recursive: true })
+  }
+}
+
+function report(what, value, unit, target) {
+  const verdict = target === undefined ? '' : `  ${value < target ? 'under' : 'NOT under'} ${target} ${unit}`
+  console.log(`${what.padEnd(58)} ${value.toFixed(value < 100 ? 2 : 0).padStart(7)} ${unit.padEnd(3)}${verdict}`)
+  if (value >= target) process.exitCode = 1
+}
+
+const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)]
+
+const PARTS = {
+  cost() {
+    const seconds = (...flags) => {
+      const run = measure('run-one.js', 'keyed-5m', ...flags)
+      if (run.checksum !== expected['keyed-5m'].checksum) throw new Error('keyed-5m gave a wrong checksum.')
+      return run.seconds
+    }
+    const pairs = Array.from({ length: PAIRS }, () => [seconds(), seconds('--checkpoint-ms', 1000)])
+    const [plain, checkpointed] = [0, 1].map((side) => Math.min(...pairs.map((pair) => pair[side])))
+    report('keyed-5m without checkpoints', plain, 's')
+    report('  speed lost to a checkpoint each second', 100 * (1 - plain / checkpointed), '%', 15)
+  },
+
+  changes: () =>
+    inFolder((run) => {
+      const { whole, rounds } = run('change', KEYS)
+      const shares = rounds.map(({ bytes }) => (100 * bytes) / whole.bytes)
+      const pauses = rounds.map(({ pauseMs }) => pauseMs)
+      report('5 million keys, all saved: size', whole.bytes / 2 ** 20, 'MiB')
+      report('  pause', whole.pauseMs, 'ms')
+      report(
+        `1% changed, ${rounds.length} times: mean share written`,
+        shares.reduce((a, b) => a + b) / shares.length,
+        '%',
+      )
+      report('  largest share written', quantile(shares, 1), '%', 5)
+      report('  median pause', quantile(pauses, 0.5), 'ms')
+      report('  95th percentile of the pause', quantile(pauses, 0.95), 'ms', 20)
+      report('  longest pause', quantile(pauses, 1), 'ms')
+      report('restoring them, up to the first output', run('restore', KEYS).seconds, 's', 2)
+    }),
+
+  size: () =>
+    inFolder((run) => {
+      const { heapMb, peakRssMb } = run('fill', MANY_KEYS)
+      report('20 million keys, saved and restored: JavaScript heap', heapMb, 'MiB')
+      report('  peak memory', peakRssMb, 'MiB')
+    }),
+}
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
+if (!chosen.every((part) => Object.hasOwn(PARTS, part))) {
+  console.error(`usage: npm run bench:checkpoints -- [${Object.keys(PARTS).join('] [')}]`)
+  process.exit(2)
+}
+for (const part of chosen) PARTS[part]()
