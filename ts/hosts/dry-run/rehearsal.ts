@@ -38,7 +38,7 @@ const LISTS = {
 
 export async function rehearse(node: PlannedNode, operator: SavedOperator, rehearsal: Rehearsal): Promise<Finding[]> {
   const state = rehearsal.saved.stateOf(operator)
-  const outcomes = broadcastOutcomes(node, state, rehearsal)
+  const outcomes = 'states' in node.spec ? broadcastOutcomes(node, state, rehearsal) : []
   const hasState = sections(state, 'store').length + sections(state, 'broadcast').length > 0
   if (hasState && !outcomes.some(({ verdict }) => verdict === 'refuse'))
     outcomes.push(...(await restoreOutcomes(node, state, rehearsal)))
