@@ -82,7 +82,7 @@ const measurements = {
     const job = await start()
     await feed(1)
     const seconds = (performance.now() - began) / 1000
-    assert.equal(last.count, 2)
+    assert.equal(last.count, Math.ceil(done / keys))
     assert.equal((await job.metrics()).operators[1].stateEntries, keys)
     await job.cancel()
     return { seconds }
