@@ -34,7 +34,8 @@ function rowsOf(operator: OperatorOverview): string[][] {
     ...timerRows(timers.eventTime, 'event time'),
     ...timerRows(timers.processingTime, 'processing time'),
     ...splits.map(({ name, ended, position }) => {
-      const place = ended ? 'ended' : position === undefined ? 'no position' : `at ${valueText(position)}`
+      const at = position === undefined ? 'no position' : `at ${valueText(position)}`
+      const place = ended ? `ended, ${at}` : at
       return ['split', name === '' ? place : `${name}: ${place}`]
     }),
     ...(waitingRecords > 0 ? [['waiting', plural(waitingRecords, 'record')]] : []),

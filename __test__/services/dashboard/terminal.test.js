@@ -17,7 +17,10 @@ async function onTerminal(t, command, awaited) {
   t.teardown(() => child.kill('SIGKILL'))
   let text = ''
   child.stdout.setEncoding('utf8').on('data', (more) => {
-    if (!awaited.test(text) && awaited.test(text + more)) child.stdin.write('\x03')
+    if (!awaited.test(text) && awaited.test(text + more)) {
+      writeFileSync(join(folder, 'seen'), '')
+      child.stdin.write('\x03')
+    }
     text += more
   })
   const [code] = await once(child, 'close')
@@ -45,4 +48,10 @@ test('the live line is cut to the width of the terminal', async (t) => {
   const { text } = await onTerminal(t, `stty cols 30 -echo; ${RUN}`, /records\/s/)
   const drawn = text.split(ERASE).filter((piece) => piece.includes('records/s'))
   t.true(drawn.length > 0 && drawn.every(({ length }) => length <= 29), drawn.join('\n'))
+})
+
+test('the live line says when a thread is stuck', async (t) => {
+  const command = `stty cols 120 -echo; export STUCK=1; ${RUN} --parallelism 2`
+  const { text } = await onTerminal(t, command, /no answer from a thread/)
+  t.regex(text, /no answer from a thread for \d+ s; a callback may be stuck/)
 })

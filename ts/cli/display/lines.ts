@@ -21,6 +21,10 @@ export function statusParts(before: JobView, now: JobView): string[] {
   ].filter((part) => typeof part === 'string')
 }
 
+export function silenceText(milliseconds: number): string {
+  return `no answer from a thread for ${wholeSeconds(milliseconds)}; a callback may be stuck`
+}
+
 function progressText(before: JobView, now: JobView): string | undefined {
   const [from, share] = [progressOf(before), progressOf(now)]
   if (share === undefined) return undefined
