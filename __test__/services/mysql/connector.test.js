@@ -98,6 +98,12 @@ test('column names match in any case', async (t) => {
   await failureOf(t, write([{ userid: 2, n: 1, N: 2 }], sink(table)), 'BAD_ROW')
 })
 
+test('it connects through a Unix socket', async (t) => {
+  const url = db.urlWith({ search: `socketPath=${encodeURIComponent(await db.sql('SELECT @@socket'))}` })
+  const query = 'SELECT host FROM performance_schema.processlist WHERE id = connection_id()'
+  t.deepEqual(await firstResult(t, db, { url, query }), [{ host: 'localhost' }])
+})
+
 test('a table without transactions is refused', async (t) => {
   const table = uniqueName('t')
   await db.sql(`CREATE TABLE ${table} (id int) ENGINE=MyISAM`)

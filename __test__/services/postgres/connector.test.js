@@ -1,6 +1,8 @@
 import test from 'ava'
+import { StreamExecutionEnvironment } from 'tailrace'
+import { temporaryFolder } from '../../cli/processes.js'
 import { database, uniqueName } from '../sql/databases.js'
-import { failureOf, firstResult, write } from '../sql/jobs.js'
+import { failureOf, firstResult, until, warningsOf, write } from '../sql/jobs.js'
 import { testPolls } from '../sql/polls.js'
 import { testSink } from '../sql/sink.js'
 
@@ -79,6 +81,24 @@ test('keys that only the server takes for one are upserted in order, in a partit
     sink(table, { key: ['id'] }),
   )
   t.deepEqual(await db.sql(`SELECT n FROM ${table}`), ['3'])
+})
+
+test('a sink that waits long for a checkpoint slows down, and says why', async (t) => {
+  const table = await db.table('body text')
+  const checkpointing = { directory: temporaryFolder(t), interval: 600_000 }
+  const env = StreamExecutionEnvironment.getExecutionEnvironment({ checkpointing })
+  const body = 'x'.repeat(1 << 20)
+  let read = 0
+  const source = {
+    *read() {
+      while (read < 500) yield { records: [{ body }], position: ++read }
+    },
+  }
+  env.fromSource(source).sinkTo(sink(table))
+  const handle = await env.executeAsync()
+  await until(() => warningsOf('SINK_BACKLOG', table).length > 0, handle.result)
+  t.true(read >= 256 && read < 300, `it read ${read} MiB`)
+  await handle.cancel()
 })
 
 test('an unlogged table is refused', async (t) => {

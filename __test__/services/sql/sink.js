@@ -5,6 +5,7 @@ import { StreamExecutionEnvironment } from 'tailrace'
 import { temporaryFolder } from '../../cli/processes.js'
 import { uniqueName } from './databases.js'
 import { failureOf, numbers, until, warningsOf, write } from './jobs.js'
+import { startProxy } from './proxy.js'
 
 const checkpointed = (t) => ({ checkpointing: { directory: join(temporaryFolder(t), 'checkpoints') } })
 
@@ -216,6 +217,28 @@ export function testSink(db) {
       t.deepEqual(await rowsOf(table), ['1', '2'])
     })
   }
+
+  test('while a commit is held up the job stops reading, and a cancel does not wait for it', async (t) => {
+    const table = await db.table('body text')
+    let [read, isHeld] = [0, false]
+    const url = await startProxy(t, db, table, () => ((isHeld = true), 'hold request'))
+    const env = StreamExecutionEnvironment.getExecutionEnvironment()
+    const source = {
+      async *read() {
+        yield { records: [{ body: 'first' }], position: 0 }
+        await until(() => isHeld)
+        while (read < 500) yield { records: numbers(100).map(() => ({ body: 'x'.repeat(10_000) })), position: ++read }
+      },
+    }
+    env.fromSource(source).sinkTo(sink(table, { url }))
+    const handle = await env.executeAsync()
+    // A batch is 1 MB. It has stopped when a look finds no more than the one before.
+    let before
+    await until(() => read > 16 && before === (before = read), handle.result)
+    t.true(read < 25, `it read ${read} batches`)
+    t.like(await handle.cancel(), { status: 'cancelled' })
+    t.is(await db.count(table), 0)
+  })
 
   test('a user who may not create tables is told what to have made', async (t) => {
     const [schema, user] = [uniqueName('s'), uniqueName('u')]

@@ -2,7 +2,7 @@
 import { connectorsFor } from '../sql/connectors.js'
 import { postgres } from './dialect.js'
 
-export type { Change, PollOptions } from '../sql/options.js'
+export type { Change, ChangeOptions, PollOptions, TableOptions } from '../sql/options.js'
 
 const connectors = connectorsFor(postgres)
 
