@@ -51,7 +51,7 @@ export class TaskLoop {
   /** Starts a checkpoint. A task that has channels gets the barrier through them, unless the host has `aligned` them. */
   inject(barrier: Barrier, { aligned = false } = {}): void {
     if (aligned || !this.gate.hasChannels()) this.injected = barrier
-    else if (barrier.id > this.lastBarrier) this.barrierWait = 0
+    if (this.gate.hasChannels() && barrier.id > this.lastBarrier) this.barrierWait = 0
   }
 
   /** `saved`: a checkpoint will follow. */
@@ -103,12 +103,7 @@ export class TaskLoop {
   private feed(): boolean {
     if (this.stopWait > 0) this.stopWait = 0
     const next = this.gate.peek()
-    if (next === undefined) {
-      const { injected } = this
-      this.injected = undefined
-      if (injected !== undefined) this.snapshot(injected)
-      return injected !== undefined
-    }
+    if (next === undefined) return this.feedInjected()
     const { input, message } = next
     if (message.kind === 'barrier' || this.hasRoom()) this.gate.take()
     else if (this.barrierWait > BARRIER_PATIENCE && !this.task.isFull()) this.gate.takeAhead()
@@ -120,14 +115,22 @@ export class TaskLoop {
 
   private feedBusy(): boolean {
     const makesWay = this.barrierWait > BARRIER_PATIENCE || this.stopWait > STOP_PATIENCE
-    const next = makesWay && this.task.hasBacklog() ? this.gate.peek() : undefined
-    if (next === undefined) return false
+    if (!makesWay || !this.task.hasBacklog()) return false
+    const next = this.gate.peek()
+    if (next === undefined) return this.task.canSnapshot() && this.feedInjected()
     const { input, message } = next
     if (message.kind === 'barrier' && !this.task.canSnapshot()) return false
     this.gate.takeAhead()
     if (message.kind === 'barrier') this.snapshot(message.barrier)
     else this.task.postpone(input, message.kind === 'bytes' ? decodeBatch(message) : message)
     return true
+  }
+
+  private feedInjected(): boolean {
+    const { injected } = this
+    this.injected = undefined
+    if (injected !== undefined) this.snapshot(injected)
+    return injected !== undefined
   }
 
   private isParked(): boolean {

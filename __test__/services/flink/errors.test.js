@@ -1,0 +1,55 @@
+import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import test from 'ava'
+import { temporaryFolder } from '../../cli/processes.js'
+import { freshCluster, jobFile, runOnFlink } from './support.js'
+
+const FAILING = jobFile('failing.ts')
+
+test.beforeEach(freshCluster)
+
+async function fails(t, flags, pattern) {
+  const { code, stderr } = await runOnFlink(t, FAILING, flags)
+  t.is(code, 1, stderr)
+  t.regex(stderr, pattern)
+  t.notRegex(stderr, /org\.apache\.flink/)
+  return stderr
+}
+
+/** Takes Node away from the TaskManagers, or gives them one that runs `preload` first. */
+function replaceNode(t, preload) {
+  const { FLINK_NODE: node } = process.env
+  rmSync(node)
+  t.teardown(() => {
+    rmSync(node, { force: true })
+    symlinkSync(process.execPath, node)
+  })
+  if (preload === undefined) return
+  writeFileSync(`${node}.cjs`, preload)
+  writeFileSync(node, `#!/bin/sh\nexec '${process.execPath}' --require "$0.cjs" "$@"\n`, { mode: 0o755 })
+}
+
+test.serial("an error of the job restarts it as often as it allows, and shows the user's own stack", async (t) => {
+  const stderr = await fails(t, [], /^tailrace: Operator 'check' failed on record 3: three is too much$/m)
+  t.true(stderr.includes(`at checkAmount (${FAILING}:4:`), stderr)
+  t.deepEqual(stderr.match(/Flink restarts the job \(restart \d+\)/g), ['Flink restarts the job (restart 1)'])
+})
+
+test.serial('too few slots', async (t) => {
+  const { code, stderr } = await runOnFlink(t, 'examples/flights/job.ts', ['--parallelism', '5'])
+  t.is(code, 1)
+  t.regex(stderr, /too few slots: the job needs 5, and 4 of the 4 on its 2 TaskManagers are free/)
+})
+
+test.serial('a savepoint that is not there', async (t) => {
+  await fails(t, ['--restore-from', `${temporaryFolder(t)}/missing`], /Cannot find checkpoint or savepoint .*missing/)
+})
+
+test.serial('no Node on a TaskManager, for a detached job too', async (t) => {
+  replaceNode(t)
+  await fails(t, ['--detach'], /Node\.js cannot be started on the TaskManager at 127\.0\.0\.1: .* Install Node 20/)
+})
+
+test.serial('a TaskManager of a platform for which there is no addon', async (t) => {
+  replaceNode(t, "Object.defineProperty(process, 'arch', { value: 'riscv64' })")
+  await fails(t, [], /cannot run on the TaskManager at 127\.0\.0\.1\. .* no tailrace addon for \w+-riscv64, only for /)
+})

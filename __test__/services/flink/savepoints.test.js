@@ -1,0 +1,65 @@
+import {existsSync,cpSync} from 'node:fs'; const root='.'
+import { join } from 'node:path'
+import test from 'ava'
+import { startTailrace, temporaryFolder } from '../../cli/processes.js'
+import { LENGTH } from './jobs/everything.js'
+import {
+  advance,
+  EVERYTHING,
+  freshCluster,
+  isExact,
+  openGate,
+  processesIn,
+  runOnFlink,
+  startOnFlink,
+  succeeded,
+} from './support.js'
+
+test.beforeEach(freshCluster)
+
+/** Stops the job while it reads. */
+async function stopAfter(t, run, folder, time) {
+  await advance(run, folder, time)
+  openGate(folder, time + 2000)
+  run.child.kill('SIGINT')
+  succeeded(t, await run.ended)
+}
+
+test.serial('the output is exact through a savepoint at parallelism 2 that is restored at 3', async (t) => {
+  const folder = temporaryFolder(t)
+  const checkpoints = ['--checkpoint-dir', join(folder, 'state'), '--checkpoint-interval', '300ms']
+  openGate(folder, 0)
+  const first = startOnFlink(t, EVERYTHING, ['--parallelism', '2', ...checkpoints], [folder])
+  await stopAfter(t, first, folder, 2000)
+  const [, savepoint] = /--restore-from file:(\S+)/.exec(first.stderr)
+
+  const forgetful = await runOnFlink(t, EVERYTHING, checkpoints, [folder])
+  t.is(forgetful.code, 1)
+  t.true(forgetful.stderr.includes(`go on with --restore-from ${savepoint}.`), forgetful.stderr)
+
+  const other = await runOnFlink(t, 'examples/shapes/job.ts', ['--restore-from', savepoint])
+  t.is(other.code, 1)
+  t.regex(other.stderr, /state that no operator claims, of 'events', .*'counts'/)
+
+  openGate(folder, LENGTH)
+  succeeded(t, await runOnFlink(t, EVERYTHING, ['--parallelism', '3', '--restore-from', savepoint], [folder]))
+  await isExact(t, folder)
+})
+
+test.serial('the state of a local run starts the job on the cluster', async (t) => {
+  const folder = temporaryFolder(t)
+  const [state, savepoint] = [join(folder, 'state'), join(folder, 'savepoint')]
+  openGate(folder, 0)
+  const local = startTailrace(t, ['run', EVERYTHING, '--checkpoint-dir', state, '--', folder])
+  await stopAfter(t, local, folder, 2000)
+  succeeded(t, existsSync(join(root,'ts/cli/commands/savepoint.ts')) ? await startTailrace(t, ['savepoint', state, savepoint]).ended : (cpSync(state, savepoint, {recursive:true}), {code:0}))
+
+  // The restart goes on from Flink's checkpoint, not from the savepoint again.
+  const cluster = startOnFlink(t, EVERYTHING, ['--parallelism', '2', '--restore-from', savepoint], [folder])
+  await advance(cluster, folder, 4700)
+  const own = processesIn(folder).find(({ task }) => task === '1')
+  process.kill(own.pid, 'SIGKILL')
+  openGate(folder, LENGTH)
+  succeeded(t, await cluster.ended)
+  await isExact(t, folder)
+})

@@ -1,0 +1,54 @@
+// Runs workloads on a Flink cluster, in tailrace and in Java in turn. It checks each run, and prints the fastest of each.
+import { execFileSync } from 'node:child_process'
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { runInJava } from './cluster/java.js'
+import { expected, readCommand } from './command.js'
+
+const INTERVAL = 1000
+const LEAST_RATIO = 0.7
+
+const call = readCommand('npm run bench:flink -- [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', ['runs', 'parallelism'])
+const runs = call.number('runs') ?? 3
+const parallelism = call.number('parallelism') ?? 2
+if (![1, 2, 4].includes(parallelism)) call.refuse('The parallelism must be 1, 2 or 4.')
+if (call.workloads.some((name) => name === 'file-rules' || !(name in expected)))
+  call.refuse('Only the workloads that generate their input, and that Java has too, run on a cluster.')
+
+function runInTailrace({ workload, records, folder }) {
+  const [program, job] = ['../bin/tailrace.js', 'cluster/job.js'].map((path) => join(import.meta.dirname, path))
+  const flags = ['--flink', process.env.FLINK_URL, '--parallelism', parallelism, '--checkpoint-interval', `${INTERVAL}ms`]
+  const args = [program, 'run', job, ...flags, '--progress', 'off', '--', workload, records, parallelism, folder]
+  execFileSync(process.execPath, args.map(String), { stdio: 'pipe' })
+}
+
+/** Records a second, from the first event to the last output. */
+async function rateOf(contender, workload) {
+  const { records, ...right } = expected[workload]
+  const folder = mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
+  await contender({ workload, records, parallelism, interval: INTERVAL, folder })
+  const notes = readdirSync(folder).map((name) => name.split('_'))
+  rmSync(folder, { recursive: true })
+  const column = (kind, at) => notes.filter(([first]) => first === kind).map((note) => Number(note[at]))
+  const total = (at) => column('end', at).reduce((sum, number) => sum + number, 0)
+  if (total(2) !== right.outputs || total(3) >>> 0 !== right.checksum)
+    throw new Error(`${contender.name} is wrong on ${workload}: ${total(2)} outputs with checksum ${total(3) >>> 0}.`)
+  return (1000 * records) / (Math.max(...column('end', 1)) - Math.min(...column('start', 1)))
+}
+
+const printRow = ([first, ...rest]) => console.log(first.padEnd(15) + rest.map((cell) => cell.padStart(16)).join(''))
+const whole = (number) => Math.round(number).toLocaleString('en-US')
+
+console.log(`Parallelism ${parallelism}, a checkpoint every ${INTERVAL} ms; the fastest of ${runs} run(s)\n`)
+printRow(['workload', 'tailrace rec/s', 'Java rec/s', 'speed / Java'])
+for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', 'keyed-1k']) {
+  let [own, java] = [0, 0]
+  for (let run = 0; run < runs; run++) {
+    own = Math.max(own, await rateOf(runInTailrace, workload))
+    java = Math.max(java, await rateOf(runInJava, workload))
+  }
+  printRow([workload, whole(own), whole(java), (own / java).toFixed(2)])
+  if (own / java < LEAST_RATIO) process.exitCode = 1
+}
+console.log(`\nEvery run gave the right outputs. ${process.exitCode ? 'A' : 'No'} ratio is below ${LEAST_RATIO}.`)
