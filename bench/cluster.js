@@ -9,7 +9,10 @@ import { expected, readCommand } from './command.js'
 const INTERVAL = 1000
 const LEAST_RATIO = 0.7
 
-const call = readCommand('npm run bench:flink -- [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', ['runs', 'parallelism'])
+const call = readCommand('npm run bench:flink -- [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', [
+  'runs',
+  'parallelism',
+])
 const runs = call.number('runs') ?? 3
 const parallelism = call.number('parallelism') ?? 2
 if (![1, 2, 4].includes(parallelism)) call.refuse('The parallelism must be 1, 2 or 4.')
@@ -18,7 +21,14 @@ if (call.workloads.some((name) => name === 'file-rules' || !(name in expected)))
 
 function runInTailrace({ workload, records, folder }) {
   const [program, job] = ['../bin/tailrace.js', 'cluster/job.js'].map((path) => join(import.meta.dirname, path))
-  const flags = ['--flink', process.env.FLINK_URL, '--parallelism', parallelism, '--checkpoint-interval', `${INTERVAL}ms`]
+  const flags = [
+    '--flink',
+    process.env.FLINK_URL,
+    '--parallelism',
+    parallelism,
+    '--checkpoint-interval',
+    `${INTERVAL}ms`,
+  ]
   const args = [program, 'run', job, ...flags, '--progress', 'off', '--', workload, records, parallelism, folder]
   execFileSync(process.execPath, args.map(String), { stdio: 'pipe' })
 }

@@ -46,14 +46,24 @@ test('a bundle runs without its project, and each package gets the versions that
     'workspace/main.ts': "export const own: string = 'compiled'",
   })
   mkdirSync(join(project, 'node_modules/@scope'))
-  symlinkSync(join(project, 'node_modules/.store/node_modules/@scope/linked'), join(project, 'node_modules/@scope/linked'))
+  symlinkSync(
+    join(project, 'node_modules/.store/node_modules/@scope/linked'),
+    join(project, 'node_modules/@scope/linked'),
+  )
   symlinkSync(join(project, 'workspace'), join(project, 'node_modules/workspace'))
 
   const files = await bundle(join(project, 'src/job.ts'))
   for (const name of ['src', 'workspace', 'node_modules']) rmSync(join(project, name), { recursive: true })
   const { stdout, stderr } = await startNode(t, ['job.mjs'], { cwd: folderOf(t, files) }).ended
   t.is(stderr, '')
-  t.deepEqual(JSON.parse(stdout), [2000, ['shared 1', 'a file of its own'], 'shared 2', 'compiled', 'old.cjs', join(project, 'src')])
+  t.deepEqual(JSON.parse(stdout), [
+    2000,
+    ['shared 1', 'a file of its own'],
+    'shared 2',
+    'compiled',
+    'old.cjs',
+    join(project, 'src'),
+  ])
 
   const has = (part) => [...files.keys()].some((path) => path.includes(part))
   t.deepEqual(['/pg/', '/mysql2/', '/unused/', '/esbuild/', 'tailrace-kafka.'].filter(has), ['/pg/'])

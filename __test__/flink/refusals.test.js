@@ -34,7 +34,12 @@ test('a cluster that cannot be reached', async (t) => {
 test('another version of Flink, without showing the password that it was asked with', async (t) => {
   const { requests, address } = await serve(t, 200, '{"flink-version":"1.20.1"}')
   const url = `http://me:p%40ss@${address}/flink/`
-  const { stderr } = await refuses(t, [JOB, '--flink', url], 1, /runs Flink 1\.20\.1, and this tailrace needs Flink 2\.2/)
+  const { stderr } = await refuses(
+    t,
+    [JOB, '--flink', url],
+    1,
+    /runs Flink 1\.20\.1, and this tailrace needs Flink 2\.2/,
+  )
   t.notRegex(stderr, /p(%40|@)ss/)
   t.like(requests, [{ url: '/flink/config', headers: { authorization: `Basic ${btoa('me:p@ss')}` } }])
 })

@@ -21,7 +21,10 @@ function compile() {
   const folder = mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
   const sources = readdirSync(SOURCES).map((name) => join(SOURCES, name))
   execFileSync('javac', ['-proc:none', '-cp', join(process.env.FLINK_LIB, '*'), '-d', folder, ...sources])
-  const files = readdirSync(join(folder, 'bench')).map((name) => [`bench/${name}`, readFileSync(join(folder, 'bench', name))])
+  const files = readdirSync(join(folder, 'bench')).map((name) => [
+    `bench/${name}`,
+    readFileSync(join(folder, 'bench', name)),
+  ])
   rmSync(folder, { recursive: true })
   return Object.fromEntries(files)
 }
@@ -34,7 +37,11 @@ async function rest(path, options) {
 
 export async function runInJava({ workload, records, parallelism, interval, folder }) {
   const body = new FormData()
-  body.set('jarfile', new Blob([zipSync({ ...(classes ??= compile()), 'shared-folder': Buffer.from(folder) })]), 'peer.jar')
+  body.set(
+    'jarfile',
+    new Blob([zipSync({ ...(classes ??= compile()), 'shared-folder': Buffer.from(folder) })]),
+    'peer.jar',
+  )
   const { filename } = await rest('/jars/upload', { method: 'POST', body })
   const request = {
     entryClass: 'bench.ClusterMain',
@@ -44,6 +51,7 @@ export async function runInJava({ workload, records, parallelism, interval, fold
   }
   const { jobid } = await rest(`/jars/${basename(filename)}/run`, { method: 'POST', body: JSON.stringify(request) })
   let result
-  while ((result = (await rest(`/jobs/${jobid}/execution-result`))['job-execution-result']) === undefined) await sleep(200)
+  while ((result = (await rest(`/jobs/${jobid}/execution-result`))['job-execution-result']) === undefined)
+    await sleep(200)
   if (result['application-status'] !== 'SUCCEEDED') throw new Error(result['failure-cause']?.['stack-trace'])
 }

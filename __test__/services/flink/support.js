@@ -19,7 +19,8 @@ export async function until(condition) {
 /** Whatever an earlier test has left: no job runs, and both TaskManagers are there. */
 export async function freshCluster() {
   if (!process.env.FLINK_URL) throw new Error('These tests need a cluster. Run them with: npm run test:flink')
-  if ((await rest('/overview')).taskmanagers < 2) await controlService('flink').kill().then(controlService('flink').start)
+  if ((await rest('/overview')).taskmanagers < 2)
+    await controlService('flink').kill().then(controlService('flink').start)
   for (const { id, status } of (await rest('/jobs')).jobs)
     if (!['FINISHED', 'FAILED', 'CANCELED'].includes(status)) await rest(`/jobs/${id}`, 'PATCH')
   await until(async () => (await rest('/overview'))['slots-available'] === 4)

@@ -30,9 +30,10 @@ export class PostgresConnection implements Connection {
   }
 
   async query(text: string, params: unknown[] = []): Promise<QueryResult> {
-    // Several statements give a list of results, which has neither.
-    const { fields = [], rows = [] } = await this.client.query({ text, values: params.map(inUtc), rowMode: 'array' })
-    return { names: fields.map(({ name }) => name), rows }
+    const result = await this.client.query({ text, values: params.map(inUtc), rowMode: 'array' })
+    // Several statements give a list of results.
+    if (Array.isArray(result)) return { names: [], rows: [] }
+    return { names: result.fields.map(({ name }) => name), rows: result.rows }
   }
 
   close(): void {
