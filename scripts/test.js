@@ -20,8 +20,9 @@ const rust = await count(
   /^test result: .* (\d+) passed/gm,
   /^test result: .* (\d+) failed/gm,
 )
+const quickTests = await glob(['__test__/**/*.test.js', '!__test__/{services,faults/slow}/**'], { cwd: root })
 const javaScript = await count(
-  run`ava ${['!__test__/services/**', '!__test__/faults/slow/**']}`,
+  run`ava ${quickTests}`,
   /^ {2}(\d+) tests? passed$/gm,
   /^ {2}(\d+) (?:(?:tests?|hooks?) failed|uncaught exceptions?|unhandled rejections?|tests? remained pending.*)$/gm,
 )
