@@ -88,6 +88,7 @@ class RunningJob implements JobHandle {
   #replaced = deferred()
   #ending: 'stop' | 'cancel' | undefined
   readonly #interrupted = deferred()
+  readonly #cancelled = deferred<undefined>()
   #over = false
   #observed = false
   #restarts = 0
@@ -182,6 +183,7 @@ class RunningJob implements JobHandle {
 
   async cancel(): Promise<JobResult> {
     this.#ending = 'cancel'
+    this.#cancelled.resolve(undefined)
     this.#interrupted.resolve()
     this.#attempt.execution.cutShort(CANCELLED)
     return this.result
@@ -213,7 +215,7 @@ class RunningJob implements JobHandle {
   }
 
   async #runAttempts(attempts: number): Promise<JobResult['status']> {
-    for (let from = this.#storage.first; ; from = this.#storage.latest()) {
+    for (let from = this.#storage.first; ;) {
       try {
         return await this.#attempt.run(from)
       } catch (error) {
@@ -222,14 +224,23 @@ class RunningJob implements JobHandle {
         warn('RESTART', `${this.#name()} restarts (${this.#restarts + 1} of ${attempts}). ${messageOf(error)}`)
       }
       await settlesWithin(this.#interrupted.promise, this.#settings.restartDelay)
-      const crew = await this.#source.build()
-      if (this.#ending === 'cancel') return 'cancelled'
+      const crew = await this.#buildUnlessCancelled()
+      if (crew === undefined) return 'cancelled'
+      // Before there is a new attempt, for which callers would wait in vain if the checkpoint is damaged.
+      from = this.#storage.latest()
       this.#restarts++
       this.#attempt = new Attempt(crew, this.#settings, this.#storage)
       if (this.#ending === 'stop') this.#attempt.stop()
       this.#replaced.resolve()
       this.#replaced = deferred()
     }
+  }
+
+  /** A build function may wait for the very service whose failure caused the restart. */
+  async #buildUnlessCancelled(): Promise<Crew | undefined> {
+    const isCancelled = (): boolean => this.#ending === 'cancel'
+    const crew = isCancelled() ? undefined : await Promise.race([this.#source.build(), this.#cancelled.promise])
+    return isCancelled() ? undefined : crew
   }
 
   /** A fault of the program would only come again. */
