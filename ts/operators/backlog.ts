@@ -1,3 +1,5 @@
+import { encodeValue } from '../codec/document.js'
+import { UsageError } from '../errors.js'
 import { Queue } from '../queue.js'
 import { taskOfGroup } from '../state/key-groups.js'
 import { batchOfHeld, type Held, type Ordering, ownHeld } from './broadcast/ordering.js'
@@ -10,7 +12,7 @@ import type { WatermarkMerger } from './watermark-merger.js'
 /** With its input, and the watermark that the operator has when its turn comes. */
 type Placed = readonly [...Held, input: number, watermark: number]
 
-interface SavedBacklog {
+export interface SavedBacklog {
   /** The last watermark whose timers had all fired. */
   readonly from: number
   /** Those that follow, from the one being applied on. */
@@ -28,6 +30,8 @@ export class Backlog {
   private readonly ordering: Ordering | undefined
   private readonly receiver: Receiver
   private readonly queue = new Queue<[input: number, message: Message]>()
+  /** It has taken a record that cannot be stored, as one that never leaves its thread may be. */
+  private tookUnstorable = false
 
   constructor(operator: KeyedOperator, ordering: Ordering | undefined) {
     this.operator = operator
@@ -45,6 +49,8 @@ export class Backlog {
   }
 
   add(input: number, message: Message): void {
+    if (!this.holdsInput()) this.tookUnstorable = false
+    if (message.kind === 'records' && this.isKeyed(input)) this.tookUnstorable ||= !isStorable(message.records)
     if (!this.ordering?.takeEarly(input, message)) this.queue.push([input, message])
   }
 
@@ -55,6 +61,7 @@ export class Backlog {
 
   /** Every task must have applied the same broadcast records, or no copy of their state would fit all keys. */
   canBeSaved(): boolean {
+    if (this.tookUnstorable && this.holdsInput()) return false
     return this.ordering?.time === undefined || !this.ordering.holdsBroadcastUpTo(this.play().time.watermark)
   }
 
@@ -72,18 +79,20 @@ export class Backlog {
   restore(saved: SavedState): SavedState {
     const { firstGroup, endGroup, job, node } = this.operator
     const [first, last] = [firstGroup, endGroup - 1].map((group) => taskOfGroup(group, saved.tasks, job.keyGroups))
-    const byTask = Array.from({ length: saved.tasks }, (_, task) =>
-      task >= first && task <= last ? saved.section<SavedBacklog>(task, 'backlog') : undefined,
-    )
-    const backlogs = byTask.filter((backlog) => backlog !== undefined)
-    if (backlogs.length === 0) return saved
+    const byTask = Array.from({ length: saved.tasks }, (_, task) => saved.section<SavedBacklog>(task, 'backlog'))
+    const backlogs = byTask.slice(first, last + 1).filter((backlog) => backlog !== undefined)
+    const recordsOf = (task: number): Placed[] => this.claimed(byTask[task]?.records ?? [])
+    const own = ownHeld(saved, this.operator, recordsOf, ([, , , input]) => input)
+    if (backlogs.length === 0 && own.length === 0) return saved
 
     const times = sections<SavedTime>(saved, 'time')
-    const watermarks = [...backlogs.flatMap((backlog) => backlog.watermarks), ...times.map((time) => time.watermark)]
+    const watermarks = [
+      ...backlogs.flatMap((backlog) => backlog.watermarks),
+      ...own.map((placed) => placed[4]),
+      ...times.map((time) => time.watermark),
+    ]
     const stretches = new Map(watermarks.toSorted((a, b) => a - b || 0).map((time) => [time, [] as Placed[]]))
-    const recordsOf = (task: number): Placed[] => byTask[task]?.records ?? []
-    for (const placed of ownHeld(saved, this.operator, recordsOf, ([, , , input]) => input))
-      stretches.get(placed[4])!.push(placed)
+    for (const placed of own) stretches.get(placed[4])!.push(placed)
     for (const [time, records] of stretches) {
       node.inputs.forEach((_, input) => this.queue.push([input, { kind: 'watermark', time }]))
       this.addRestored(records)
@@ -93,7 +102,7 @@ export class Backlog {
       this.queue.push([input, { kind: 'watermark', time }])
     })
 
-    const from = Math.min(...backlogs.map((backlog) => backlog.from))
+    const from = Math.min(...(backlogs.length > 0 ? backlogs.map((backlog) => backlog.from) : [times[first].watermark]))
     const rewound: SavedTime = { watermark: from, inputs: node.inputs.map(() => from) }
     return {
       tasks: saved.tasks,
@@ -101,6 +110,25 @@ export class Backlog {
       group: (group) => saved.group(group),
       broadcast: (task) => saved.broadcast(task),
     }
+  }
+
+  private holdsInput(): boolean {
+    return !this.isEmpty() || this.ordering?.isBusy() === true
+  }
+
+  private isKeyed(input: number): boolean {
+    return this.operator.node.inputs[input]?.[0].routing.kind === 'hash'
+  }
+
+  /** A new version of the job may have taken the second input away, or made it a broadcast. */
+  private claimed(records: Placed[]): Placed[] {
+    const kept = records.filter(([, , , input]) => this.isKeyed(input))
+    if (kept.length === records.length || this.operator.job.dropUnclaimedState) return kept
+    throw new UsageError(
+      'UNCLAIMED_STATE',
+      'The checkpoint holds records that wait on a second keyed input, which the operator no longer has. Run the job as it ' +
+        'was until they have gone through. To discard them, set dropUnclaimedState (--drop-unclaimed-state).',
+    )
   }
 
   /** Works out which watermark each record will meet. Other signals are announced again after a restore. */
@@ -127,5 +155,14 @@ export class Backlog {
       while (to < Math.min(placed.length, from + BATCH_SIZE) && placed[to][3] === input) to++
       this.queue.push([input, batchOfHeld(placed.slice(from, to))])
     }
+  }
+}
+
+function isStorable(records: unknown[]): boolean {
+  try {
+    encodeValue(records)
+    return true
+  } catch {
+    return false
   }
 }

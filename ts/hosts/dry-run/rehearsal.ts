@@ -2,6 +2,7 @@
 import type { StateDescriptor } from '../../api/state.js'
 import { messageOf } from '../../errors.js'
 import type { PlannedNode } from '../../graph/plan.js'
+import { Backlog, type SavedBacklog } from '../../operators/backlog.js'
 import { KeyedOperator } from '../../operators/keyed-operator.js'
 import type { Operator } from '../../operators/operator.js'
 import { type JobContext, type SavedState, sections } from '../../operators/setup.js'
@@ -42,8 +43,9 @@ export async function rehearse(node: PlannedNode, operator: SavedOperator, rehea
   const hasState = sections(state, 'store').length + sections(state, 'broadcast').length > 0
   if (hasState && !outcomes.some(({ verdict }) => verdict === 'refuse'))
     outcomes.push(...(await restoreOutcomes(node, state, rehearsal)))
+  const backlogged = sections<SavedBacklog>(state, 'backlog').flatMap(({ records }) => records)
   for (const [section, item] of Object.entries(LISTS)) {
-    const { length } = sections<unknown[]>(state, section).flat()
+    const length = sections<unknown[]>(state, section).flat().length + (section === 'held' ? backlogged.length : 0)
     if (length > 0) outcomes.push({ verdict: 'keep', what: `${length} ${length === 1 ? item : plural(item)}` })
   }
   return outcomes.map((outcome) => ({ ...outcome, operator: node.label }))
@@ -65,8 +67,10 @@ async function restoreOutcomes(node: PlannedNode, state: SavedState, rehearsal: 
   const setup = { node: { ...node, tasks: 1 }, taskIndex: 0, job: idleJob(rehearsal) }
   const operator = createOperator(setup, { atMostOnce: false, requestCheckpoint: undefined })
   try {
+    const ordering = createOrdering(operator)
+    if (operator instanceof KeyedOperator) new Backlog(operator, ordering).restore(state)
     await operator.restore(state)
-    createOrdering(operator)?.restore(state)
+    ordering?.restore(state)
     const outcomes = await openedOutcomes(operator, byName(savedColumns(state, 'store')), rehearsal)
     const timers = operator instanceof KeyedOperator ? operator.timerCount() : 0
     return timers === 0 ? outcomes : [...outcomes, { verdict: 'keep', what: `${timers} timer${timers > 1 ? 's' : ''}` }]
