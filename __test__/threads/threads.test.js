@@ -1,6 +1,6 @@
 // Jobs in real worker threads.
 import { execFile } from 'node:child_process'
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
@@ -86,10 +86,22 @@ test('the job ends quietly when the reader of its output leaves', async (t) => {
   t.deepEqual([await run.exit, run.stderr], [0, ''])
 })
 
+test('a preload that writes before the job loads kills no thread, and no later line is lost', async (t) => {
+  const preload = join(folder(t), 'preload.cjs')
+  writeFileSync(preload, "console.log('early'), console.error('early')")
+  const run = runCli(t, 'scenarios', ['--parallelism', 2, '--', 'logs'], ['--require', preload])
+  t.is(await run.exit, 0, run.stderr)
+  const logged = run.stdout.match(/\d+/g).map(Number)
+  t.deepEqual(
+    logged.toSorted((a, b) => a - b),
+    range(LENGTH),
+  )
+})
+
 test('threads start from a program given on the command line, and let it exit', async (t) => {
   const program = `import { startJob } from 'tailrace'
     const job = await startJob(process.argv[1], { parallelism: 2, args: ['broadcast'] })
     console.error((await job.result).status)`
-  const words = ['--input-type=module', '--eval', program, moduleAt('scenarios')]
+  const words = ['--no-warnings', '--input-type=module', '--eval', program, moduleAt('scenarios')]
   t.is((await promisify(execFile)(process.execPath, words)).stderr, 'finished\n')
 })

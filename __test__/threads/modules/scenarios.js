@@ -167,6 +167,7 @@ const scenarios = {
       .sinkTo(hanging)
       .uid('sink')
   },
+  logs: (env) => env.fromSource(numbers(LENGTH)).addSink((n) => console.log(n)),
   endless: (env) => env.fromSource(numbers(Infinity)).print(),
   warns(env) {
     const stream = env.fromSource(numbers(100)).keyBy((n) => n)

@@ -1,6 +1,6 @@
 // A worker's standard streams, which lead to those of the process. Node's own have no input by default, and do not say
 // when a write has left the process or has failed.
-import { Readable, Writable } from 'node:stream'
+import { Readable, type Writable } from 'node:stream'
 
 type OutputName = 'stdout' | 'stderr'
 type Done = (error?: Error | null) => void
@@ -55,31 +55,23 @@ export class ProcessStdio implements Stdio {
 /** A failed write is reported through its callback. The event that follows would end the process if nothing heard it. */
 function ignore(): void {}
 
-/** Sends each write at once. A queue on this thread would be lost if the thread died. */
-class ForwardedOutput extends Writable {
-  private readonly send: (chunk: string | Uint8Array) => Promise<void>
-  private unwritten = 0
-
-  constructor(send: (chunk: string | Uint8Array) => Promise<void>) {
-    super()
-    this.send = send
-  }
-
-  override write(chunk: string | Uint8Array, encoding?: BufferEncoding | Done, done?: Done): boolean {
-    if (typeof encoding === 'function') return this.write(chunk, undefined, encoding)
+/**
+ * Sends each write at once, since a queue on this thread would be lost if the thread died. The stream itself must stay:
+ * Node's flow control calls its private methods, and a console or logger that a preload has used keeps it.
+ */
+function forwardWrites(stream: Writable, send: (chunk: string | Uint8Array) => Promise<void>): void {
+  let unwritten = 0
+  stream.write = function write(chunk: string | Uint8Array, encoding?: BufferEncoding | Done, done?: Done): boolean {
+    if (typeof encoding === 'function') return write(chunk, undefined, encoding)
     const data = typeof chunk === 'string' && encoding !== undefined ? Buffer.from(chunk, encoding) : chunk
     const settle = (error?: Error): void => {
       done?.(error)
-      if ((this.unwritten -= data.length) === 0) this.emit('drain')
+      if ((unwritten -= data.length) === 0) stream.emit('drain')
     }
-    this.unwritten += data.length
+    unwritten += data.length
     // A copy, since a view would take all of its buffer along.
-    this.send(typeof data === 'string' ? data : new Uint8Array(data)).then(() => settle(), settle)
-    return this.unwritten < this.writableHighWaterMark
-  }
-
-  override _write(chunk: Uint8Array, _encoding: BufferEncoding, done: Done): void {
-    this.write(chunk, undefined, done)
+    send(typeof data === 'string' ? data : new Uint8Array(data)).then(() => settle(), settle)
+    return unwritten < stream.writableHighWaterMark
   }
 }
 
@@ -94,18 +86,6 @@ export function connectStdio(stdio: Stdio): void {
     },
     destroy: (error, done) => void stdio.closeInput().then(() => done(error), done),
   })
-  const stdout = new ForwardedOutput((chunk) => stdio.write('stdout', chunk))
-  const stderr = new ForwardedOutput((chunk) => stdio.write('stderr', chunk))
-  keepNodeHooks(process.stdout, stdout)
-  keepNodeHooks(process.stderr, stderr)
-  for (const [name, value] of Object.entries({ stdin, stdout, stderr }))
-    Object.defineProperty(process, name, { value, enumerable: true, configurable: true })
-}
-
-/** Node's flow control calls a private method of whatever `process.stdout` is by then, and the thread dies without it. */
-function keepNodeHooks(original: Writable, replacement: Writable): void {
-  for (const key of Object.getOwnPropertySymbols(Object.getPrototypeOf(original))) {
-    const hook: unknown = Reflect.get(original, key)
-    if (typeof hook === 'function') Reflect.set(replacement, key, hook.bind(original))
-  }
+  Object.defineProperty(process, 'stdin', { value: stdin, enumerable: true, configurable: true })
+  for (const name of ['stdout', 'stderr'] as const) forwardWrites(process[name], (chunk) => stdio.write(name, chunk))
 }
