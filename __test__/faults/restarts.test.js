@@ -1,5 +1,5 @@
 // Restarts that cannot go on.
-import { readdirSync, truncateSync } from 'node:fs'
+import { readdirSync, rmSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { failingOnce, gate, hosted, logSource, NEVER, onDemand } from '../jobs/support.js'
@@ -33,3 +33,18 @@ test('cancel does not wait for the build function of a restart', async (t) => {
   await fail()
   t.is((await job.cancel()).status, 'cancelled')
 })
+
+for (const [what, pattern] of [
+  ['the last checkpoint', /^checkpoint-0+2\./],
+  ['every checkpoint', /^checkpoint-/],
+]) {
+  test(`a restart does not go further back when ${what} has been deleted`, async (t) => {
+    const checkpointing = onDemand(t)
+    const { directory } = checkpointing
+    const { job, fail } = await restarting(t, checkpointing, () => {})
+    t.is(await job.checkpoint(), 2)
+    for (const name of readdirSync(directory)) if (pattern.test(name)) rmSync(join(directory, name))
+    await fail()
+    await t.throwsAsync(job.result, { message: /Checkpoint 2 was complete, and is gone from/ })
+  })
+}

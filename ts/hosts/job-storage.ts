@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.js'
+import { TailraceError, UsageError } from '../errors.js'
 import { CheckpointFolder, readSavepoint, type StoredCheckpoint } from '../native/checkpoints.js'
 import type { Ledger } from '../runtime/checkpoints/checkpointer.js'
 import { SavedJob } from '../runtime/checkpoints/parts.js'
@@ -16,10 +16,12 @@ export class JobStorage {
   readonly folder: CheckpointFolder | undefined
   readonly ledger: Ledger
   readonly first: StartingPoint
+  private readonly directory: string | undefined
   private savepoint: StoredCheckpoint | undefined
 
   constructor(settings: Settings) {
     const { directory, retain, restoreFrom } = settings
+    this.directory = directory
     try {
       // Read first, so that a wrong path leaves no new folder behind.
       this.savepoint = restoreFrom === undefined ? undefined : readSavepoint(restoreFrom)
@@ -32,7 +34,19 @@ export class JobStorage {
     }
   }
 
-  latest(): StartingPoint {
+  /** For a restart. Going further back than the job has come would repeat committed output. */
+  resume(): StartingPoint {
+    const from = this.latest()
+    const reached = this.ledger.latest?.at(-1)?.id ?? (this.first.resumed ? this.first.saved!.id : undefined)
+    if (reached === undefined || (from.resumed && from.saved!.id >= reached)) return from
+    throw new TailraceError(
+      'CHECKPOINT_DAMAGED',
+      `Checkpoint ${reached} was complete, and is gone from ${this.directory}. Put its files back and start the job again. ` +
+        'Without them it repeats output that it has already committed.',
+    )
+  }
+
+  private latest(): StartingPoint {
     const own = this.folder?.latest()
     const checkpoint = own ?? this.savepoint
     return { saved: checkpoint && new SavedJob(checkpoint), resumed: own !== undefined }

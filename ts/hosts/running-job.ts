@@ -227,7 +227,7 @@ class RunningJob implements JobHandle {
       const crew = await this.#buildUnlessCancelled()
       if (crew === undefined) return 'cancelled'
       // Before there is a new attempt, for which callers would wait in vain if the checkpoint is damaged.
-      from = this.#storage.latest()
+      from = this.#storage.resume()
       this.#restarts++
       this.#attempt = new Attempt(crew, this.#settings, this.#storage)
       if (this.#ending === 'stop') this.#attempt.stop()
