@@ -1,7 +1,20 @@
 // Checkpoints that interrupt the firing of timers, and so save the records that wait behind them.
 import test from 'ava'
 import { OutputTag, WatermarkStrategy } from 'tailrace'
-import { gate, hosted, logSource, memorySink, metricsOf, onDemand, range, sleep, until } from '../jobs/support.js'
+import { standingOf } from '../../dist/bundle/internals.js'
+import {
+  gate,
+  hosted,
+  logSource,
+  memorySink,
+  metricsOf,
+  onDemand,
+  range,
+  sleep,
+  until,
+  warned,
+  warningsOf,
+} from '../jobs/support.js'
 
 const FAILED = new OutputTag('failed')
 const KEYS = 8
@@ -121,4 +134,32 @@ test('records that wait on a second input are not given to a function that has l
   t.deepEqual(right(), before)
   t.is(ofKind(job.sink, 'record').length, 20 + before.length)
   t.is(ofKind(job.sink, 'timer').length, KEYS * TIMERS)
+})
+
+test('event time is not said to stand still while timers wait for a slow sink', async (t) => {
+  const released = gate()
+  const sink = memorySink({ write: (lines) => lines.at(-1).startsWith('timer') && released.opened })
+  const fn = {
+    processElement(event, ctx, out) {
+      ctx.timerService().registerEventTimeTimer(2 * TIMERS)
+      onRecord(event, ctx, out)
+    },
+    onTimer,
+  }
+  const job = await hosted(t, (env) => {
+    const events = env.fromSource(logSource({ only: EVENTS }), byTime)
+    events.keyBy(byKey).process(fn).name('held up').sinkTo(sink).name('slow')
+  })
+  const letTimePass = async () => {
+    for (const _ of range(2)) await standingOf(job).execution.stalls.tick(10_000)
+    await sleep(1)
+  }
+  await until(async () => (await metricsOf(job, 'slow')).recordsIn > KEYS)
+  await letTimePass()
+  t.deepEqual(warningsOf('EVENT_TIME_STALLED', 'held up'), [])
+
+  released.open()
+  await until(async () => (await metricsOf(job, 'held up')).recordsIn === EVENTS.length)
+  await letTimePass()
+  await warned('EVENT_TIME_STALLED', 'held up')
 })

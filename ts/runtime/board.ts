@@ -14,11 +14,13 @@ export const Figure = {
   HoldsBack: 6,
   /** It is a source that has been paused, and wants to hear of changes. */
   Pausing: 7,
+  /** It is firing timers or releasing records, and takes no watermark until that is done. */
+  Busy: 8,
   // The rest are for `SourceTime`.
-  Reached: 8,
-  Least: 9,
-  Most: 10,
-  OpenSplits: 11,
+  Reached: 9,
+  Least: 10,
+  Most: 11,
+  OpenSplits: 12,
 } as const
 export type Figure = (typeof Figure)[keyof typeof Figure]
 

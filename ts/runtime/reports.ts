@@ -78,6 +78,7 @@ export function publish(loop: TaskLoop, board: Board): boolean {
   let news = board.set(head.node, task, Figure.AwaitsBootstrap, Number(bootstrap !== undefined))
   news = board.set(head.node, task, Figure.Pausing, Number(pausing)) || news
   news = board.set(head.node, task, Figure.AwaitsWatermark, Number(head.awaitsWatermark())) || news
+  board.set(head.node, task, Figure.Busy, Number(loop.task.isBusy()))
   board.set(head.node, task, Figure.HeldBytes, bootstrap?.heldBytes ?? 0)
   board.set(head.node, task, Figure.HeldRecords, ordering?.heldRecords() ?? 0)
   for (const operator of operators) {

@@ -45,7 +45,7 @@ export class StallWatch {
       const stuck = watermark === watched.watermark && watermark < Infinity && !waits.includes(node)
       const awaited = board.any(node, Figure.AwaitsWatermark) || board.any(node, Figure.HeldRecords)
       watched.watermark = watermark
-      watched.still = stuck && awaited ? watched.still + elapsed : 0
+      watched.still = stuck && awaited && !board.any(node, Figure.Busy) ? watched.still + elapsed : 0
     }
 
     const stalled = this.watched.filter(({ still }) => still >= PATIENCE).map((watched) => ({ ...watched }))
