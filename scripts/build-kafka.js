@@ -20,8 +20,13 @@ function thisPlatform() {
 function cargo(...args) {
   const { status, stdout } = spawnSync('cargo', args, {
     cwd: join(root, 'crates/kafka'),
-    // Node exports an OpenSSL of its own, which would stand in for parts of a shared one.
-    env: { ...process.env, OPENSSL_STATIC: '1' },
+    env: {
+      ...process.env,
+      // Node exports an OpenSSL of its own, which would stand in for parts of a shared one.
+      OPENSSL_STATIC: '1',
+      // librdkafka compiles faster without them, and the addon is stripped.
+      MKL_NO_DEBUG_SYMBOLS: 'y',
+    },
     stdio: ['ignore', 'pipe', 2],
     encoding: 'utf8',
     maxBuffer: Infinity,

@@ -64,6 +64,7 @@ function settings({ folder, ports, keystore, password }) {
     'transaction.state.log.min.isr': 1,
     'transaction.state.log.num.partitions': 2,
     'transaction.abort.timed.out.transaction.cleanup.interval.ms': 1000,
+    'log.cleaner.backoff.ms': 500,
     'group.initial.rebalance.delay.ms': 0,
     // Test data often has old timestamps, by which it would be deleted at once.
     'log.retention.ms': -1,

@@ -1,8 +1,9 @@
 import { inspect } from 'node:util'
 import test from 'ava'
+import { StreamExecutionEnvironment } from 'tailrace'
 import { freePort, LOOPBACK } from '../../../scripts/services/support/network.js'
 import { range } from '../../jobs/support.js'
-import { failureOf, readAll, sinkOf, write } from './support/jobs.js'
+import { failureOf, readAll, sinkOf, sourceOf, write } from './support/jobs.js'
 import { newTopic, readJson, uniqueName } from './support/peer.js'
 
 const { KAFKA_SECURE_BROKERS, KAFKA_CA, KAFKA_USERNAME, KAFKA_PASSWORD } = process.env
@@ -68,6 +69,15 @@ test('a misspelt setting is named, and its value is not', (t) =>
     'BAD_ARGUMENT',
     /No such configuration property: "sasl.pasword"/,
   ))
+
+test('a source or a sink that is given to the wrong call does not show its password', (t) => {
+  const env = StreamExecutionEnvironment.getExecutionEnvironment()
+  const options = { brokers: ['localhost'], config: { 'sasl.password': KAFKA_PASSWORD } }
+  for (const connector of [sourceOf('in', options), sinkOf('out', options)]) {
+    t.false(t.throws(() => env.addSource(connector)).message.includes(KAFKA_PASSWORD))
+    t.false(inspect(connector, { depth: Infinity, showHidden: true }).includes(KAFKA_PASSWORD))
+  }
+})
 
 test('a topic that does not exist fails at the start, by name', async (t) => {
   const topic = uniqueName()

@@ -2,7 +2,7 @@ import test from 'ava'
 import fc from 'fast-check'
 import { csv, lines, WatermarkStrategy } from 'tailrace'
 import { inline, into, logSource, metricsOf, onDemand, range, run, until, warned } from '../../jobs/support.js'
-import { failureOf, readAll, sinkOf, write } from './support/jobs.js'
+import { failureOf, readAll, sinkOf, sourceOf, write } from './support/jobs.js'
 import { ask, configure, newTopic, read, readAtLeast, readJson, send, uniqueName } from './support/peer.js'
 
 const bytes = { encode: ({ value }) => value }
@@ -84,6 +84,7 @@ test('a topic is created on demand, and nothing is sent to it before a checkpoin
   t.deepEqual(await read(topic, { uncommitted: true }), [])
   await job.checkpoint()
   t.deepEqual(await readJson(topic, 10), range(10))
+  t.is((await sourceOf(topic).listSplits()).length, 4)
 })
 
 test('a checkpoint of several chunks arrives whole and in order, in batches that a small limit allows', async (t) => {

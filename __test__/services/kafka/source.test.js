@@ -1,9 +1,10 @@
 import test from 'ava'
 import { csv, jsonLines, lines, MapStateDescriptor, WatermarkStrategy } from 'tailrace'
 import { z } from 'zod'
+import { waitUntil } from '../../../scripts/services/support/network.js'
 import { inline, into, onDemand, range, run, sorted, until, warned } from '../../jobs/support.js'
 import { failureOf, readAll, sourceOf, startReading } from './support/jobs.js'
-import { asJson, ask, newTopic, send, uniqueName } from './support/peer.js'
+import { asJson, ask, newTopic, read, send, uniqueName } from './support/peer.js'
 
 async function topicWith(messages, options) {
   const topic = await newTopic(options)
@@ -51,8 +52,8 @@ test("a message's time is the record's event time", async (t) => {
 test('an undecodable message goes to onError with its bytes and its place', async (t) => {
   const values = ['1', '{"a":', '', '2\n3', Buffer.of(0x22, 0xff, 0x22), '"text"', '4']
   const topic = await topicWith([...values.map((value) => ({ value })), { key: Buffer.of(0xff), value: '5' }])
-  const { values: read, failed } = await readAll(t, topic, { format: jsonLines({ schema: z.number() }) })
-  t.deepEqual(read(), [1, 4])
+  const { values: good, failed } = await readAll(t, topic, { format: jsonLines({ schema: z.number() }) })
+  t.deepEqual(good(), [1, 4])
   t.deepEqual(
     failed.map(({ record, where }) => [record, where]),
     [1, 2, 3, 4, 5, 7].map((offset) => [Buffer.from(values[offset] ?? '5'), `${topic}/0/${offset}`]),
@@ -183,6 +184,23 @@ test('offsets that aged out stop the job, until it is told to skip them', async 
   t.regex(message, new RegExp(`${topic}/0: its offsets 3 to 5 have aged out.*lostOffsets: 'skip'`))
   t.deepEqual(await readSome(t, sourceOf(topic, { lostOffsets: 'skip' }), checkpointing, 2), [6, 7])
   t.regex(await warned('KAFKA_RECORDS_LOST', topic), /3 to 5/)
+})
+
+test('the gaps in a compacted topic are no loss, even where the job had come to', async (t) => {
+  const settings = { 'cleanup.policy': 'compact', 'segment.ms': '1', 'min.cleanable.dirty.ratio': '0' }
+  const [topic, checkpointing] = [await topicWith([{ key: 'a', value: '0' }], { settings }), onDemand(t)]
+  t.deepEqual(await readSome(t, sourceOf(topic), checkpointing, 1), [0])
+  await send(
+    topic,
+    [...'abab'].map((key, index) => ({ key, value: `${index + 1}` })),
+  )
+  // Only a segment that a later message has closed is compacted.
+  await waitUntil('the compaction', async () => {
+    await send(topic, [{ key: 'later', value: '5' }])
+    return (await read(topic)).filter(({ key }) => key.length === 1).length === 2
+  })
+  t.deepEqual((await readSome(t, sourceOf(topic), checkpointing, 3)).slice(0, 3), [3, 4, 5])
+  t.deepEqual((await readAll(t, topic)).values().slice(0, 3), [3, 4, 5])
 })
 
 test('a topic that was made again is not read from the old offsets', async (t) => {

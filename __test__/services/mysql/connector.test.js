@@ -75,6 +75,32 @@ test.serial('statements fit max_allowed_packet, even if it was lowered after the
   t.is(await db.count(table), 600)
 })
 
+test('a value that a special column or index cannot take rejects its own row', async (t) => {
+  const table = await db.table(`id int PRIMARY KEY, western varchar(9) CHARSET latin1, place point SRID 4326, doc json,
+    embedding vector(2), moment datetime, word varchar(9), INDEX ((CAST(word AS char(2)))),
+    INDEX ((CAST(doc->'$.tags' AS unsigned ARRAY)))`)
+  const bad = [
+    { western: '😀' },
+    { place: 'here' },
+    { place: Buffer.concat([Buffer.of(0, 0, 0, 0, 1, 1, 0, 0, 0), Buffer.alloc(16)]) },
+    { doc: `${'['.repeat(200)}${']'.repeat(200)}` },
+    { doc: { tags: ['a'] } },
+    { doc: { tags: numbers(20_000) } },
+    { embedding: 'abc' },
+    { embedding: 5 },
+    { moment: '2026-01-01 00:00:00+25:00' },
+    { word: 'long' },
+  ]
+  const rejectsTable = uniqueName('rejects')
+  await write(
+    [...bad, {}].map((record, id) => ({ id, ...record })),
+    sink(table, { key: ['id'], rejectsTable }),
+  )
+  t.deepEqual(await db.sql(`SELECT id FROM ${table}`), [`${bad.length}`])
+  t.is(await db.count(rejectsTable), bad.length)
+  for (const id of ['1.5', '15e-1']) await failureOf(t, write([{ id }], sink(table)), 'BAD_VALUE')
+})
+
 test('what is no date stays text', async (t) => {
   const table = await db.table('a date, b datetime, c date')
   await db.sql(

@@ -68,6 +68,19 @@ test('text too long for an array or a domain, bad JSON and a deferred constraint
   t.regex((await failureOf(t, write([{ code: '\0' }], sink(table)), 'BAD_VALUE')).message, /NUL/)
 })
 
+test("row security, a type's syntax and JSON that is too deep each reject their own row", async (t) => {
+  const [schema, user] = [uniqueName('s'), uniqueName('u')]
+  await db.sql(`CREATE USER ${user} PASSWORD 'secret'; CREATE SCHEMA ${schema} AUTHORIZATION ${user};
+    CREATE TABLE ${schema}.t (id int, words tsquery, doc jsonb, moments timestamp[]); GRANT ALL ON ${schema}.t TO ${user};
+    ALTER TABLE ${schema}.t ENABLE ROW LEVEL SECURITY; CREATE POLICY positive ON ${schema}.t USING (id > 0)`)
+  const bad = [{ id: -1 }, { id: 2, words: 'a b &' }, { id: 3, doc: '['.repeat(200_000) }]
+  const url = db.urlWith({ username: user, password: 'secret' })
+  const good = { id: 1, moments: ['2026-01-01T02:00+02:00'] }
+  await write([...bad, good], sink(`${schema}.t`, { url, rejectsTable: 'rejects' }))
+  t.deepEqual(await db.sql(`SELECT id, moments[1] FROM ${schema}.t`), ['1 2026-01-01 00:00:00'])
+  t.is(await db.count(`${schema}.rejects`), bad.length)
+})
+
 test('keys that only the server takes for one are upserted in order, in a partitioned table', async (t) => {
   const table = uniqueName('t')
   await db.sql(`CREATE TABLE ${table} (id numeric PRIMARY KEY, n int) PARTITION BY HASH (id);

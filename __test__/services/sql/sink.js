@@ -81,6 +81,25 @@ export function testSink(db) {
     ])
   })
 
+  test('a time may be epoch milliseconds or text with an offset, and is in UTC without one', async (t) => {
+    const [plain, zoned] = db.name === 'mysql' ? ['datetime', 'timestamp'] : ['timestamp', 'timestamptz']
+    const table = await db.table(`id int, moment ${plain}, stamp ${zoned}, day date`)
+    // MySQL would take the digits of this one for 0170-11-01 12:00.
+    const time = 1_701_101_120_000
+    const times = [time, BigInt(time), '2023-11-27T18:05:20+02:00', '2023-11-27 16:05:20']
+    const search = db.name === 'mysql' ? '' : `options=${encodeURIComponent('-c TimeZone=Asia/Tokyo')}`
+    await write(
+      times.map((each, id) => ({ id, moment: each, stamp: each, day: time })),
+      sink(table, { url: db.urlWith({ search }) }),
+    )
+    t.deepEqual(
+      (await rowsOf(table)).map((row) => row.replace('+00', '')),
+      times.map((_, id) => `${id} 2023-11-27 16:05:20 2023-11-27 16:05:20 2023-11-27`),
+    )
+    for (const record of [{ moment: time / 1000 }, { day: 20_231_127 }])
+      t.regex((await failureOf(t, write([record], sink(table)), 'BAD_VALUE')).message, /could count seconds/)
+  })
+
   test('a wrong table or key fails before any record is read', async (t) => {
     const table = await db.table('id int PRIMARY KEY, name int')
     const unread = { [Symbol.iterator]: () => ({ next: () => t.fail('it was read') }) }
@@ -164,6 +183,21 @@ export function testSink(db) {
     t.is(metrics.operators.find(({ name }) => name === 'out').counters.rejectedRows, bad.length)
   })
 
+  test('rows that wait in a checkpoint can be set aside when their column is gone, or the key has changed', async (t) => {
+    for (const [change, key, reason] of [
+      ['DROP COLUMN name', undefined, /no longer takes a column 'name'/],
+      ['ADD COLUMN code int UNIQUE', ['code'], /no value for 'code'/],
+    ]) {
+      const [table, rejectsTable] = [await db.table('id int, name varchar(3)'), uniqueName('rejects')]
+      const [records, options] = [numbers(3).map((id) => ({ id, name: 'too long' })), checkpointed(t)]
+      await failureOf(t, write(records, sink(table), options), 'ROW_REJECTED')
+      await db.sql(`ALTER TABLE ${table} ${change}`)
+      t.regex((await failureOf(t, write(records, sink(table, { key }), options), 'ROW_REJECTED')).message, reason)
+      await write(records, sink(table, { key, rejectsTable }), options)
+      t.deepEqual([await db.count(table), await db.count(rejectsTable)], [0, 3])
+    }
+  })
+
   test('an upsert never updates a row that has another key', async (t) => {
     const table = await db.table('id int PRIMARY KEY, mail varchar(9) UNIQUE, n int')
     await write(
@@ -238,6 +272,30 @@ export function testSink(db) {
     t.true(read < 25, `it read ${read} batches`)
     t.like(await handle.cancel(), { status: 'cancelled' })
     t.is(await db.count(table), 0)
+  })
+
+  test('rows that the server refuses for no fault of theirs stay in the checkpoint, until they are given up', async (t) => {
+    const [schema, user] = [uniqueName('s'), uniqueName('u')]
+    const [table, mysql] = [`${schema}.t`, db.name === 'mysql']
+    await db.sql(`CREATE SCHEMA ${schema}; CREATE TABLE ${table} (id int)`)
+    await write([], sink(table, { rejectsTable: 'rejects' }))
+    await db.sql(`CREATE USER ${user} ${mysql ? 'IDENTIFIED BY' : 'PASSWORD'} 'secret'; GRANT SELECT ON ${table} TO ${user};
+      GRANT ALL ON ${schema}.tailrace_commits TO ${user}; GRANT ALL ON ${schema}.rejects TO ${user};
+      ${mysql ? '' : `GRANT USAGE ON SCHEMA ${schema} TO ${user}`}`)
+    const url = db.urlWith({ username: user, password: 'secret', ...(mysql && { pathname: '' }) })
+    const [options, refused] = [checkpointed(t), () => sink(table, { url, rejectsTable: 'rejects' })]
+    for (let tries = 0; tries < 2; tries++) {
+      const { message } = await failureOf(t, write([{ id: 1 }], refused(), options), 'DATABASE_REFUSED')
+      t.regex(message, /denied.*keeps the rows.*new uid and set dropUnclaimedState/)
+    }
+    const env = StreamExecutionEnvironment.getExecutionEnvironment({ ...options, dropUnclaimedState: true })
+    env
+      .fromData([{ id: 1 }])
+      .uid('in')
+      .sinkTo(refused())
+      .uid('new')
+    t.like(await env.execute(), { status: 'finished' })
+    t.deepEqual([await db.count(table), await db.count(`${schema}.rejects`)], [0, 0])
   })
 
   test('a user who may not create tables is told what to have made', async (t) => {

@@ -35,7 +35,17 @@ const OF_A_ROW = new Set([
   'ER_NO_PARTITION_FOR_GIVEN_VALUE',
   'ER_SIGNAL_EXCEPTION',
   'ER_TOO_BIG_ROWSIZE',
+  'ER_WRONG_VALUE',
+  'ER_WRONG_VALUE_FOR_TYPE',
+  'ER_CANNOT_CONVERT_STRING',
+  'ER_IMPOSSIBLE_STRING_CONVERSION',
+  'ER_WRONG_SRID_FOR_COLUMN',
+  'ER_WARN_DATA_TRUNCATED_FUNCTIONAL_INDEX',
+  'ER_EXCEEDED_MV_KEYS_NUM',
+  'ER_EXCEEDED_MV_KEYS_SPACE',
 ])
+/** The driver has no name for it. */
+const ER_TO_VECTOR_CONVERSION = 6136
 const OTHER_KEY = 'ER_SUBQUERY_NO_1_ROW'
 
 export const mysql: Dialect = {
@@ -53,10 +63,10 @@ export const mysql: Dialect = {
   },
 
   faultOf(error) {
-    const { code, sqlState = '', fatal } = error as QueryError
+    const { code, errno, sqlState = '', fatal } = error as QueryError
     const isClosed = fatal && code === undefined
     if (isClosed || isNetworkError(error) || PASSING.has(code) || sqlState.startsWith('08')) return 'passing'
-    return OF_A_ROW.has(code) || /^2[123]/.test(sqlState) ? 'row' : 'lasting'
+    return OF_A_ROW.has(code) || errno === ER_TO_VECTOR_CONVERSION || /^2[123]/.test(sqlState) ? 'row' : 'lasting'
   },
 
   explain(error) {

@@ -11,8 +11,13 @@ import { encoders, quoteText } from './values.js'
  * timeout, and a server that is read-only, as during a failover.
  */
 const PASSING = /^(08(?!P01)|40|53|57|55P03|25P0[34]|25006)/
-/** Cardinality, data, constraints, a view's check, an index entry that is too large, and a trigger's exception. */
-const OF_A_ROW = /^(2[123]|44|54000|P0)/
+/**
+ * Cardinality, data, constraints, a view's check, a value that is too large or too deep, a trigger's exception, and the
+ * syntax of a type such as tsquery.
+ */
+const OF_A_ROW = /^(2[123]|44|5400[01]|P0|42601)/
+/** The server's routine that checks row security. Its SQLSTATE is that of any missing privilege. */
+const ROW_SECURITY = 'ExecWithCheckOptions'
 /** The driver's own errors have no code. */
 const LOST = /^Connection terminated|^timeout expired|is not queryable/
 
@@ -28,9 +33,9 @@ export const postgres: Dialect = {
   }),
 
   faultOf(error) {
-    const { code = '', message } = error as DatabaseError
+    const { code = '', message, routine } = error as DatabaseError
     if (isNetworkError(error) || PASSING.test(code) || (code === '' && LOST.test(message))) return 'passing'
-    return OF_A_ROW.test(code) ? 'row' : 'lasting'
+    return OF_A_ROW.test(code) || routine === ROW_SECURITY ? 'row' : 'lasting'
   },
 
   explain(error) {
@@ -42,7 +47,7 @@ export const postgres: Dialect = {
   text: quoteText,
   // A commit that the server acknowledged must last, and a constraint must fail in the statement that breaks it.
   begin: (seconds) => [
-    `BEGIN ISOLATION LEVEL READ COMMITTED; SET CONSTRAINTS ALL IMMEDIATE;
+    `BEGIN ISOLATION LEVEL READ COMMITTED; SET CONSTRAINTS ALL IMMEDIATE; SET LOCAL TimeZone = 'UTC';
      SET LOCAL idle_in_transaction_session_timeout = '${seconds}s';
      SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off'`,
   ],
