@@ -2,12 +2,15 @@
 //
 //   npm run test:package [-- --all]
 //
-// `--all` also tries the tarball on the other supported Nodes, and lints the release workflow. Those come from conda-forge.
+// `--all` also tries the tarball and the tests of threads, loaders and commands on the other supported Nodes, and lints the
+// release workflow. Those programs come from conda-forge.
 import { pathToFileURL } from 'node:url'
 import { $, fs, os, path } from 'zx'
 import { fromCondaForge } from './services/support/install.js'
 
 const NODES = [20, 22, 24]
+/** Node's versions differ most in worker threads, module hooks and standard streams. */
+const TESTS_FOR_EACH_NODE = ['threads/threads', 'threads/endings', 'cli/projects', 'cli/run']
 
 const root = path.join(import.meta.dirname, '..')
 const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'tailrace-pack-'))
@@ -44,20 +47,41 @@ async function program(name, spec) {
   return path.join(folder, 'bin', name)
 }
 
-try {
-  const nodes = [process.execPath]
-  if (process.argv.includes('--all')) {
-    await aloud`${await program('actionlint', 'actionlint=1')} .github/workflows/release.yml`
-    for (const major of NODES.filter((other) => other !== parseInt(process.versions.node)))
-      nodes.push(await program('node', `nodejs=${major}`))
-  }
-  await quietly`npm pack --pack-destination ${scratch}`
-  const tarball = path.join(scratch, (await fs.readdir(scratch))[0])
+async function checkTarball(nodes) {
+  const folder = path.join(scratch, 'tarball')
+  await fs.mkdir(folder)
+  await quietly`npm pack --pack-destination ${folder}`
+  const tarball = path.join(folder, (await fs.readdir(folder))[0])
   await aloud`publint --strict ${tarball}`
   await aloud`attw --format ascii --no-summary ${tarball}`
   await checkTypes(tarball)
   for (const node of nodes) await aloud`${node} scripts/try-package.js ${tarball}`
-  await aloud`node scripts/try-package.js ${await repositoryOfCheckout()}`
-} finally {
-  await fs.remove(scratch)
 }
+
+/** Our own crates are compiled anew. Their dependencies, which take longer, come from a copy of the checkout's build. */
+async function checkGitUrl() {
+  const [built, copy] = [path.join(root, 'target'), path.join(scratch, 'target')]
+  const filter = (file) => !/^(debug|cross-)/.test(path.relative(built, file))
+  if (fs.existsSync(built)) await fs.copy(built, copy, { filter, preserveTimestamps: true })
+  const env = { ...process.env, CARGO_TARGET_DIR: copy }
+  await aloud({ env })`node scripts/try-package.js ${await repositoryOfCheckout()}`
+}
+
+async function checkAll(isThorough) {
+  const others = []
+  if (isThorough) {
+    await aloud`${await program('actionlint', 'actionlint=1')} .github/workflows/release.yml`
+    for (const major of NODES.filter((other) => other !== parseInt(process.versions.node)))
+      others.push(await program('node', `nodejs=${major}`))
+  }
+  await checkTarball([process.execPath, ...others])
+  const tests = TESTS_FOR_EACH_NODE.map((name) => `__test__/${name}.test.js`)
+  for (const node of others) await aloud`${node} --version && ${node} node_modules/.bin/ava ${tests}`
+}
+
+// Side by side, since the build from the git URL keeps only one core busy.
+const outcomes = await Promise.allSettled([checkAll(process.argv.includes('--all')), checkGitUrl()])
+await fs.remove(scratch)
+const failures = outcomes.filter(({ status }) => status === 'rejected')
+for (const { reason } of failures) console.error(reason.message)
+process.exitCode = failures.length === 0 ? 0 : 1

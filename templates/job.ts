@@ -1,9 +1,10 @@
 // Checks the payments in data/ against the rules there.
 //
 //   npx tailrace run job.ts
-//   npx tailrace run job.ts --checkpoint-dir checkpoints -- --follow
+//   npx tailrace run job.ts --checkpoint-dir checkpoints --dashboard 8081 -- --follow
 //
-// The second keeps running: add a line to either file, and watch. Stop it and start it again, and it goes on from there.
+// The second keeps running: add a line to either file, and watch it here and at http://127.0.0.1:8081. Stop it and
+// start it again, and it goes on from there.
 import { fileURLToPath } from 'node:url'
 import { csv, defineJob, fileSource, jsonLines } from 'tailrace'
 import { checkLimits, type Rule } from './limits.js'

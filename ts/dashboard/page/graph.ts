@@ -1,15 +1,16 @@
 // The job's graph: a card for each operator, over lines that dagre lays out.
 import { Graph, layout } from '@dagrejs/dagre'
-import { formatBytes, formatShort } from '../../monitor/format.js'
+import { formatBytes, formatShort, formatWatermark } from '../../monitor/format.js'
 import type { Rates, Sample } from '../../monitor/rates.js'
 import type { EdgeView, OperatorView } from '../../monitor/view.js'
 import { h, percent, render, svg } from './dom.js'
 
 const HEIGHT = 84
-/** The graph runs across where it fits, and down on a narrow screen. */
+/** The graph runs across where it fits, and otherwise down, with narrow cards if it must. */
 const LAYOUTS = {
   across: { rankdir: 'LR', along: 'x', width: 196, nodesep: 18, ranksep: 56 },
-  down: { rankdir: 'TB', along: 'y', width: 136, nodesep: 8, ranksep: 40 },
+  down: { rankdir: 'TB', along: 'y', width: 196, nodesep: 18, ranksep: 48 },
+  narrow: { rankdir: 'TB', along: 'y', width: 136, nodesep: 8, ranksep: 40 },
 } as const
 /** A graph that would have to shrink more than this scrolls. */
 const LEAST_SCALE = 0.75
@@ -33,14 +34,23 @@ interface Drawing {
   edges: { path: string; label: string; at: Point; routing: string }[]
 }
 
-let drawn: { shape: string; across: Drawing; down: Drawing } | undefined
+type Layout = keyof typeof LAYOUTS
+
+let drawn: ({ shape: string } & Record<Layout, Drawing>) | undefined
 
 export function showGraph(parent: HTMLElement, operators: OperatorView[], sample: Sample | undefined, chosen?: number) {
   const shape = JSON.stringify(operators.map(({ index, inputs }) => [index, inputs]))
-  if (drawn?.shape !== shape) drawn = { shape, across: draw(operators, 'across'), down: draw(operators, 'down') }
+  if (drawn?.shape !== shape)
+    drawn = {
+      shape,
+      across: draw(operators, 'across'),
+      down: draw(operators, 'down'),
+      narrow: draw(operators, 'narrow'),
+    }
   const room = parent.clientWidth
   const isAcross = drawn.across.width * LEAST_SCALE <= room || room >= 900
-  const { width, height, cards, edges } = isAcross ? drawn.across : drawn.down
+  const chosenLayout = isAcross ? 'across' : drawn.down.width <= room ? 'down' : 'narrow'
+  const { width, height, cards, edges } = drawn[chosenLayout]
   const scale = Math.max(LEAST_SCALE, Math.min(1, Math.floor((100 * room) / width) / 100))
 
   const lines = svg(
@@ -55,7 +65,10 @@ export function showGraph(parent: HTMLElement, operators: OperatorView[], sample
     ...edges.map(({ label, at }) => svg('text', { x: `${at.x}`, y: `${at.y}` }, label)),
   )
   const shown = operators.map((one, at) => card(one, sample?.operators[one.index], cards[at], one.index === chosen))
-  render(parent, h('div', { class: 'drawing', style: `width: ${width}px; zoom: ${scale}` }, lines, ...shown))
+  render(
+    parent,
+    h('div', { class: `drawing ${chosenLayout}`, style: `width: ${width}px; zoom: ${scale}` }, lines, ...shown),
+  )
 }
 
 function card(operator: OperatorView, rates: Rates | undefined, { x, y, width }: Box, isChosen: boolean): HTMLElement {
@@ -69,7 +82,7 @@ function card(operator: OperatorView, rates: Rates | undefined, { x, y, width }:
     {
       class: `card ${role}`,
       style: `${place}; width: ${width}px; height: ${HEIGHT}px`,
-      title: `${name}\nbusy ${percent(busy)}, backpressure ${percent(blocked)}`,
+      title: `${name}\nbusy ${percent(busy)}, backpressure ${percent(blocked)}\n${watermarkText(operator)}`,
       'data-operator': `${index}`,
       'aria-pressed': `${isChosen}`,
     },
@@ -97,7 +110,11 @@ function card(operator: OperatorView, rates: Rates | undefined, { x, y, width }:
   )
 }
 
-function draw(operators: OperatorView[], direction: keyof typeof LAYOUTS): Drawing {
+function watermarkText({ watermark, heldBy }: OperatorView): string {
+  return `watermark ${formatWatermark(watermark)}${heldBy === undefined ? '' : `, held by ${heldBy}`}`
+}
+
+function draw(operators: OperatorView[], direction: Layout): Drawing {
   const { along, width: cardWidth, ...spacing } = LAYOUTS[direction]
   const graph = new Graph({ multigraph: true })
   graph.setGraph({ ...spacing, edgesep: 16, marginx: 4, marginy: 4 })

@@ -57,7 +57,7 @@ export function summary(view: JobView): HTMLElement[] {
     tile(
       'Late records',
       formatCount(late),
-      h('span', { class: warnIf(failed) }, `${formatCount(failed)} failed`),
+      h('span', { class: warnIf(failed) }, plural(failed, 'failed record')),
       warnIf(late),
     ),
   ]
