@@ -1,8 +1,10 @@
 // Runs workloads on a Flink cluster, in tailrace and in Java in turn. It checks each run, and prints the fastest of each.
-import { execFileSync } from 'node:child_process'
+import { execFile } from 'node:child_process'
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { promisify } from 'node:util'
+import { cpuSeconds, shuffledBytes } from './cluster/costs.js'
 import { runInJava } from './cluster/java.js'
 import { expected, readCommand } from './command.js'
 
@@ -30,35 +32,44 @@ function runInTailrace({ workload, records, folder }) {
     `${INTERVAL}ms`,
   ]
   const args = [program, 'run', job, ...flags, '--progress', 'off', '--', workload, records, parallelism, folder]
-  execFileSync(process.execPath, args.map(String), { stdio: 'pipe' })
+  return promisify(execFile)(process.execPath, args.map(String))
 }
 
-/** Records a second, from the first event to the last output. */
-async function rateOf(contender, workload) {
+/** The rate is from the first event to the last output. The CPU time is that of the whole job, with its start. */
+async function measure(contender, workload) {
   const { records, ...right } = expected[workload]
   const folder = mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
+  const cpuBefore = cpuSeconds()
   await contender({ workload, records, parallelism, interval: INTERVAL, folder })
+  const cpu = cpuSeconds() - cpuBefore
   const notes = readdirSync(folder).map((name) => name.split('_'))
   rmSync(folder, { recursive: true })
   const column = (kind, at) => notes.filter(([first]) => first === kind).map((note) => Number(note[at]))
   const total = (at) => column('end', at).reduce((sum, number) => sum + number, 0)
   if (total(2) !== right.outputs || total(3) >>> 0 !== right.checksum)
     throw new Error(`${contender.name} is wrong on ${workload}: ${total(2)} outputs with checksum ${total(3) >>> 0}.`)
-  return (1000 * records) / (Math.max(...column('end', 1)) - Math.min(...column('start', 1)))
+  return {
+    rate: (1000 * records) / (Math.max(...column('end', 1)) - Math.min(...column('start', 1))),
+    micros: (1e6 * cpu) / records,
+    bytes: (await shuffledBytes()) / records,
+  }
 }
 
-const printRow = ([first, ...rest]) => console.log(first.padEnd(15) + rest.map((cell) => cell.padStart(16)).join(''))
-const whole = (number) => Math.round(number).toLocaleString('en-US')
+const printRow = ([first, ...rest]) => console.log(first.padEnd(24) + rest.map((cell) => cell.padStart(15)).join(''))
+const fastest = (results) => results.toSorted((a, b) => b.rate - a.rate)[0]
+const cellsOf = ({ rate, micros, bytes }) => [Math.round(rate).toLocaleString('en-US'), micros.toFixed(2), bytes.toFixed(1)]
 
 console.log(`Parallelism ${parallelism}, a checkpoint every ${INTERVAL} ms; the fastest of ${runs} run(s)\n`)
-printRow(['workload', 'tailrace rec/s', 'Java rec/s', 'speed / Java'])
+printRow(['workload', 'records/s', 'CPU µs/record', 'bytes/record', 'speed / Java'])
 for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', 'keyed-1k']) {
-  let [own, java] = [0, 0]
+  const [ownRuns, javaRuns] = [[], []]
   for (let run = 0; run < runs; run++) {
-    own = Math.max(own, await rateOf(runInTailrace, workload))
-    java = Math.max(java, await rateOf(runInJava, workload))
+    ownRuns.push(await measure(runInTailrace, workload))
+    javaRuns.push(await measure(runInJava, workload))
   }
-  printRow([workload, whole(own), whole(java), (own / java).toFixed(2)])
-  if (own / java < LEAST_RATIO) process.exitCode = 1
+  const [own, java] = [ownRuns, javaRuns].map(fastest)
+  printRow([`${workload}, tailrace`, ...cellsOf(own), (own.rate / java.rate).toFixed(2)])
+  printRow([`${workload}, Java`, ...cellsOf(java)])
+  if (own.rate / java.rate < LEAST_RATIO) process.exitCode = 1
 }
 console.log(`\nEvery run gave the right outputs. ${process.exitCode ? 'A' : 'No'} ratio is below ${LEAST_RATIO}.`)

@@ -51,8 +51,10 @@ test('a server that is not Flink', async (t) => {
 
 test('a job that reads standard input', async (t) => {
   const { requests, address } = await serve(t, 200, '{}')
-  const args = ['__test__/flink/reads-stdin.js', '--flink', `http://${address}`]
-  await refuses(t, args, 1, /The source 'fileSource\(-\)' reads standard input or a pipe/)
+  const args = ['__test__/flink/reads-stdin.js', '--flink', `http://${address}`, '--']
+  await refuses(t, [...args, 'file'], 1, /The source 'fileSource\(-\)' reads standard input or a pipe/)
+  await refuses(t, [...args, 'stream'], 1, /The source 'bytes' reads standard input/)
+  await refuses(t, [...args, 'readline'], 1, /The job reads standard input/)
   t.is(requests.length, 0)
 })
 

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { zipSync } from 'fflate'
+import { rest } from './costs.js'
 
 const SOURCES = join(import.meta.dirname, '../peers/flink/src')
 /** As in the peer's Main.java. */
@@ -27,12 +28,6 @@ function compile() {
   ])
   rmSync(folder, { recursive: true })
   return Object.fromEntries(files)
-}
-
-async function rest(path, options) {
-  const response = await fetch(process.env.FLINK_URL + path, options)
-  if (!response.ok) throw new Error(`${path}: ${await response.text()}`)
-  return response.json()
 }
 
 export async function runInJava({ workload, records, parallelism, interval, folder }) {

@@ -2,24 +2,33 @@
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { Cluster, installFlink } from './support/flink.js'
+import { ADDRESSES, Namespaces } from './support/namespaces.js'
 import { freePort, LOOPBACK } from './support/network.js'
 import { run } from './support/steps.js'
 
-export default async function prepare({ folder }) {
+export async function install() {
   const [flink] = await Promise.all([
     installFlink(),
     run(process.execPath, [join(import.meta.dirname, '../build-flink.js')]),
   ])
+  return flink
+}
+
+export default async function prepare({ folder }) {
+  const flink = await install()
   // Through a link, which a test can take away.
   const node = join(folder, 'node')
   symlinkSync(process.execPath, node)
-  const cluster = new Cluster({ ...flink, folder, node, host: LOOPBACK, ports: [await freePort(), await freePort()] })
+  // Set by ../flink-apart.js.
+  const apart = process.env.FLINK_NAMESPACES && new Namespaces(process.env.FLINK_NAMESPACES)
+  const host = apart ? ADDRESSES.manager : LOOPBACK
+  const cluster = new Cluster({ ...flink, folder, node, host, ports: [await freePort(), await freePort()] })
   return {
     env: { FLINK_URL: cluster.url, FLINK_LIB: flink.lib, FLINK_NODE: node },
     async start(launch) {
       launch(...cluster.jobManager())
-      launch(...cluster.taskManager())
-      launch(...cluster.taskManager())
+      for (const machine of ['first', 'second'])
+        launch(...(apart ? apart.on(machine, ...cluster.taskManager(ADDRESSES[machine])) : cluster.taskManager()))
       await cluster.ready(2)
     },
   }

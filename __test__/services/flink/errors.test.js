@@ -34,6 +34,12 @@ test.serial("an error of the job restarts it as often as it allows, and shows th
   t.deepEqual(stderr.match(/Flink restarts the job \(restart \d+\)/g), ['Flink restarts the job (restart 1)'])
 })
 
+test.serial('process.exit() counts as an error of the job, and is not retried for ever', async (t) => {
+  const { code, stderr } = await runOnFlink(t, FAILING, [], ['exit'])
+  t.is(code, 1, stderr)
+  t.regex(stderr, /^tailrace: The job's code called process\.exit\(7\)\./m)
+})
+
 test.serial('too few slots', async (t) => {
   const { code, stderr } = await runOnFlink(t, 'examples/flights/job.ts', ['--parallelism', '5'])
   t.is(code, 1)

@@ -1,8 +1,6 @@
-import { existsSync, cpSync } from 'node:fs'
-const root = '.'
 import { join } from 'node:path'
 import test from 'ava'
-import { startTailrace, temporaryFolder } from '../../cli/processes.js'
+import { startTailrace, tailrace, temporaryFolder } from '../../cli/processes.js'
 import { LENGTH } from './jobs/everything.js'
 import {
   advance,
@@ -53,12 +51,7 @@ test.serial('the state of a local run starts the job on the cluster', async (t) 
   openGate(folder, 0)
   const local = startTailrace(t, ['run', EVERYTHING, '--checkpoint-dir', state, '--', folder])
   await stopAfter(t, local, folder, 2000)
-  succeeded(
-    t,
-    existsSync(join(root, 'ts/cli/commands/savepoint.ts'))
-      ? await startTailrace(t, ['savepoint', state, savepoint]).ended
-      : (cpSync(state, savepoint, { recursive: true }), { code: 0 }),
-  )
+  succeeded(t, await tailrace(t, ['savepoint', state, savepoint]))
 
   // The restart goes on from Flink's checkpoint, not from the savepoint again.
   const cluster = startOnFlink(t, EVERYTHING, ['--parallelism', '2', '--restore-from', savepoint], [folder])

@@ -8,8 +8,8 @@ import { linesOf, startTailrace, tailrace, temporaryFolder } from '../../cli/pro
 export const jobFile = (name) => fileURLToPath(new URL(`jobs/${name}`, import.meta.url))
 export const EVERYTHING = jobFile('everything.js')
 
-export async function rest(path, method = 'GET') {
-  return (await fetch(process.env.FLINK_URL + path, { method })).json()
+export async function rest(path, method = 'GET', body) {
+  return (await fetch(process.env.FLINK_URL + path, { method, body: JSON.stringify(body) })).json()
 }
 
 export async function until(condition) {

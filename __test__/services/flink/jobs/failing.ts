@@ -5,6 +5,10 @@ function checkAmount(amount: number): number {
   return amount
 }
 
-export default defineJob((env) => void env.fromData([1, 2, 3]).map(checkAmount).name('check').print(), {
-  restart: { attempts: 1, delay: 10 },
-})
+export default defineJob(
+  (env, [how]) => {
+    const check = how === 'exit' ? () => process.exit(7) : checkAmount
+    env.fromData([1, 2, 3]).map(check).name('check').print()
+  },
+  { restart: { attempts: 1, delay: 10 } },
+)

@@ -5,7 +5,7 @@ import java.nio.charset.StandardCharsets;
 
 /**
  * What passes between a subtask and its Node process: a type byte, two 16-bit numbers and a payload, all big-endian.
- * ts/hosts/flink/frames.ts says what each type means.
+ * ts/hosts/flink/cluster/bridge.ts says what each type means.
  */
 final class Frame {
     static final byte RECORDS = 0;

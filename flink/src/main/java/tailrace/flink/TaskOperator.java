@@ -13,6 +13,7 @@ import org.apache.flink.runtime.checkpoint.CheckpointOptions;
 import org.apache.flink.runtime.checkpoint.SavepointType;
 import org.apache.flink.runtime.execution.Environment;
 import org.apache.flink.runtime.state.CheckpointStreamFactory;
+import org.apache.flink.runtime.state.StateInitializationContext;
 import org.apache.flink.streaming.api.operators.OperatorSnapshotFutures;
 import org.apache.flink.streaming.api.operators.StreamOperatorParameters;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
@@ -40,11 +41,11 @@ final class TaskOperator extends MemberOperator {
 
     private long untaken;
     private int emitted;
-    private long snapshotted = -1;
+    private long snapshotted;
     private long committed = -1;
     /** The operators still hold the parts of the snapshot before. */
     private boolean partsAreOld;
-    /** The savepoint of a stop has been taken, and what comes after it must go nowhere. */
+    /** The last snapshot has been taken, and what comes after it must go nowhere. */
     private boolean suspended;
 
     TaskOperator(StreamOperatorParameters<byte[]> parameters, TaskSetup setup) {
@@ -57,6 +58,12 @@ final class TaskOperator extends MemberOperator {
 
     static OutputTag<byte[]> outputTo(int stage) {
         return new OutputTag<>("stage " + stage, Main.FRAMES);
+    }
+
+    @Override
+    public void initializeState(StateInitializationContext context) throws Exception {
+        super.initializeState(context);
+        snapshotted = context.getRestoredCheckpointId().orElse(0);
     }
 
     @Override
@@ -101,9 +108,20 @@ final class TaskOperator extends MemberOperator {
     /** Node's output up to its snapshot goes out before the barrier, and all later output after it. */
     @Override
     public void prepareSnapshotPreBarrier(long checkpoint) throws Exception {
+        if (suspended) return;
         partsAreOld = true;
         node.send(Frame.of(Frame.SNAPSHOT, checkpoint));
         takeUntil(() -> snapshotted == checkpoint);
+    }
+
+    /**
+     * A stop with --drain comes here before its barrier, and Flink silently drops what is emitted in between. So the
+     * snapshot is taken now, under the least id that the savepoint can have.
+     */
+    @Override
+    public void finish() throws Exception {
+        prepareSnapshotPreBarrier(snapshotted + 1);
+        suspended = true;
     }
 
     @Override
