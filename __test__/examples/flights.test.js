@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { linesOf, root, startTailrace, tailrace, temporaryFolder } from '../cli/processes.js'
@@ -10,6 +10,17 @@ const alerts = dataFile('expected-alerts.jsonl')
 test('flights prints exactly the 132 alerts', async (t) => {
   t.is(linesOf(alerts).length, 132)
   t.like(await tailrace(t, ['run', JOB]), { code: 0, stdout: alerts, stderr: '' })
+})
+
+test('flights refuses a rule that lacks a number, by its line', async (t) => {
+  const cwd = temporaryFolder(t)
+  cpSync(join(root, 'examples/flights'), cwd, { recursive: true })
+  mkdirSync(join(cwd, 'node_modules'))
+  symlinkSync(root, join(cwd, 'node_modules/tailrace'))
+  writeFileSync(join(cwd, 'data/rules.jsonl'), `${dataFile('rules.jsonl')}{"name":"any","minDelay":null,"streak":3}\n`)
+  const { code, stdout, stderr } = await tailrace(t, ['run', 'job.ts'], { cwd })
+  t.deepEqual({ code, stdout }, { code: 1, stdout: '' })
+  t.regex(stderr, /rules\.jsonl:3.*the numbers minDelay and streak/)
 })
 
 test('killed three times in mid-run, flights commits each alert once', async (t) => {

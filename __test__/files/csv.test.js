@@ -143,6 +143,20 @@ test('reads the usual spellings of a time', async (t) => {
   )
 })
 
+test('a year of two digits lies between 1969 and 2068', async (t) => {
+  t.deepEqual(await cells(t, 'timestamp', ['1-Jan-69', '1-Jan-68']), [Date.UTC(1969, 0, 1), Date.UTC(2068, 0, 1)])
+})
+
+test("a spreadsheet's totals, units, errors and notes are bad records, never values", async (t) => {
+  const content = 'day,n\n,minutes\n2024-02-01,#DIV/0!\n2024-02-01,about 5\n2024-02-01,5%\n2024-02-01,7\nTotal,7\n'
+  const { records, failed } = await read(t, content, { day: 'timestamp', n: 'number?' })
+  t.deepEqual(records, [{ day: Date.UTC(2024, 1, 1), n: 7 }])
+  t.deepEqual(
+    failed.map(({ where, error }) => `${where.split(':').pop()} ${/column "(\w+)"/.exec(error)[1]}`),
+    ['2 day', '3 n', '4 n', '5 n', '7 day'],
+  )
+})
+
 test('a time without an offset is in timeZone, unless the clocks make it ambiguous', async (t) => {
   const times = ['2024-01-01', '2024-07-01', '2024-07-01T00:00Z', '2024-11-03 01:30', '2024-03-10 02:30']
   const [winter, summer, utc, repeated, skipped] = await cells(t, 'timestamp', times, { timeZone: 'America/New_York' })

@@ -129,6 +129,34 @@ test('a bad line ends its batch and names its place and cause', async (t) => {
   t.regex(failed[1].error, /not valid UTF-8/)
 })
 
+const RULES = '{"name":"é","streak":3}\n{"name":"b","streak":2}\n'
+
+for (const [variant, content] of Object.entries({
+  'a UTF-8 mark': `\ufeff${RULES}`,
+  'UTF-16': Buffer.from(`\ufeff${RULES}`, 'utf16le'),
+  'CRLF and blank lines': RULES.replaceAll('\n', '\r\n \r\n'),
+})) {
+  test(`reads a file with ${variant}`, async (t) => {
+    const { records, failed } = await readAll(fileWith(t, content), jsonLines())
+    t.deepEqual(failed, [])
+    t.deepEqual(records, [
+      { name: 'é', streak: 3 },
+      { name: 'b', streak: 2 },
+    ])
+  })
+}
+
+test('a file that is not JSON Lines is told what to become', async (t) => {
+  for (const [content, advice] of [
+    [RULES.replaceAll('\n', '\r'), /End lines with LF or CRLF/],
+    [JSON.stringify([{ name: 'a' }], null, 2), /indented JSON.*jq -c/],
+  ]) {
+    const { records, failed } = await readAll(fileWith(t, content), jsonLines())
+    t.deepEqual(records, [])
+    t.regex(failed[0].error, advice)
+  }
+})
+
 test('nesting is limited to 1,000 levels', async (t) => {
   const nested = (depth) => `${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}\n`
   const { records, failed } = await readAll(fileWith(t, nested(1000) + nested(1001) + '['.repeat(1e6)), jsonLines())
