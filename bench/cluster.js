@@ -57,7 +57,11 @@ async function measure(contender, workload) {
 
 const printRow = ([first, ...rest]) => console.log(first.padEnd(24) + rest.map((cell) => cell.padStart(15)).join(''))
 const fastest = (results) => results.toSorted((a, b) => b.rate - a.rate)[0]
-const cellsOf = ({ rate, micros, bytes }) => [Math.round(rate).toLocaleString('en-US'), micros.toFixed(2), bytes.toFixed(1)]
+const cellsOf = ({ rate, micros, bytes }) => [
+  Math.round(rate).toLocaleString('en-US'),
+  micros.toFixed(2),
+  bytes.toFixed(1),
+]
 
 console.log(`Parallelism ${parallelism}, a checkpoint every ${INTERVAL} ms; the fastest of ${runs} run(s)\n`)
 printRow(['workload', 'records/s', 'CPU µs/record', 'bytes/record', 'speed / Java'])

@@ -3,6 +3,7 @@
 import { type ByteReader, type ByteWriter, claim, damaged } from './bytes.js'
 import { compile } from './compile.js'
 import { Tag } from './format.js'
+import { RECENT_LENGTH, RECENT_REACH, recentString } from './recent-strings.js'
 
 /** Up to this length JavaScript is quicker than a call into Node. */
 const SHORT_LENGTH = 40
@@ -93,11 +94,13 @@ const latin1Readers: ReadText[] = Array.from({ length: SHORT_LENGTH + 1 }, (_, l
   return latin1Readers[length](...args)
 })
 
-/** The result is a flat string of its own, never a slice of a larger one. */
+/** The result is a flat string, never a slice of a larger one. */
 export function readLatin1(reader: ByteReader, length: number): string {
   const start = claim(reader, length)
-  if (length > SHORT_LENGTH) return reader.bytes.toString('latin1', start, start + length)
-  return latin1Readers[length](reader.bytes, start)
+  const { bytes } = reader
+  if (length <= RECENT_LENGTH && start + RECENT_REACH <= bytes.length)
+    return recentString(bytes, reader.view, start, length, latin1Readers[length])
+  return length > SHORT_LENGTH ? bytes.toString('latin1', start, start + length) : latin1Readers[length](bytes, start)
 }
 
 function readUtf16(reader: ByteReader, length: number): string {

@@ -29,6 +29,7 @@ interface BatchCalls {
 interface StoreAddon {
   Store: new (keyGroups: number, firstGroup: number, endGroup: number) => BatchCalls
   assignKeyGroups: (keys: Uint8Array, ends: Uint32Array, keyGroups: number, groups: Uint32Array) => void
+  tagStrings: (text: Uint8Array, ends: Uint32Array, keys: Uint8Array) => void
   partitionKeys: (
     keys: Uint8Array,
     ends: Uint32Array,
@@ -41,7 +42,7 @@ interface StoreAddon {
 }
 
 const { Store } = addon as StoreAddon
-export const { assignKeyGroups, partitionKeys } = addon as StoreAddon
+export const { assignKeyGroups, partitionKeys, tagStrings } = addon as StoreAddon
 
 /**
  * The keyed state and timers of one operator in one task. `crates/core/src/state/store.rs` documents each call. Those

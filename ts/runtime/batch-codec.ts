@@ -7,8 +7,10 @@ import { type Batch, batchOf } from '../operators/messages.js'
 import { roomForTimes } from '../operators/output.js'
 import type { EncodedKeys } from '../state/key-groups.js'
 import type { EncodedBatch } from './input-gate.js'
+import { PACKED } from './packing/layout.js'
+import { unpack } from './packing/unpack.js'
 
-type Columns = [records: unknown[], times?: Float64Array, keys?: Uint8Array, keyEnds?: Uint32Array]
+type Columns = [records: unknown[], times?: Float64Array, keys?: EncodedKeys]
 
 export class RoutedBatch implements Batch {
   readonly kind = 'records'
@@ -31,14 +33,15 @@ export class RoutedBatch implements Batch {
   }
 }
 
-export function encodeBatch({ records, times, encodedKeys }: Batch): EncodedBatch {
-  const columns: Columns = [records, times && new Float64Array(times), encodedKeys?.bytes, encodedKeys?.ends]
-  return { kind: 'bytes', bytes: encodeValue(columns) }
+/** As a document, which takes any records. See also `Packer`. */
+export function encodeBatch({ records, times, encodedKeys }: Batch): Uint8Array {
+  const keys = encodedKeys && { bytes: encodedKeys.bytes, ends: encodedKeys.ends }
+  return encodeValue([records, times && new Float64Array(times), keys] satisfies Columns)
 }
 
-export function decodeBatch(batch: EncodedBatch): Batch {
-  const [records, packedTimes, bytes, ends] = decodeValue(batch.bytes) as Columns
+export function decodeBatch({ bytes }: EncodedBatch): Batch {
+  const [records, packedTimes, keys] = bytes[0] === PACKED ? unpack(bytes) : (decodeValue(bytes) as Columns)
   const times = packedTimes && roomForTimes(records.length)
   if (times !== undefined) for (let at = 0; at < times.length; at++) times[at] = packedTimes![at]
-  return bytes === undefined ? batchOf(records, times) : new RoutedBatch(records, times, { bytes, ends: ends! })
+  return keys === undefined ? batchOf(records, times) : new RoutedBatch(records, times, keys)
 }

@@ -1,13 +1,19 @@
 // How records get from one stage to the next. Within a task index they go as they are; to any other, as bytes.
 import { encodeValue } from '../codec/document.js'
 import type { KeySelector, Routing } from '../graph/nodes.js'
-import { selectKeys } from '../operators/key-selection.js'
+import { type Selection, selectKeys } from '../operators/key-selection.js'
 import { type Batch, batchOf, type Message, type Receiver } from '../operators/messages.js'
 import type { Operator } from '../operators/operator.js'
 import { roomForRecords, roomForTimes } from '../operators/output.js'
 import { type EncodedKeys, KeyBuffer } from '../state/key-groups.js'
 import { encodeBatch, RoutedBatch } from './batch-codec.js'
 import type { EncodedBatch, Outlet } from './input-gate.js'
+import { Packer } from './packing/pack.js'
+
+/** Fewer are not worth packing. */
+const FEW_RECORDS = 16
+
+type Strings = Selection['strings']
 
 export interface Target {
   readonly task: number
@@ -25,6 +31,7 @@ export class EdgeWriter implements Receiver {
   private readonly sender: Operator
   private readonly routing: Routing
   private readonly targets: readonly Target[]
+  private readonly packer = new Packer()
   private keys: KeyBuffer | undefined
   private turn: number
 
@@ -38,11 +45,11 @@ export class EdgeWriter implements Receiver {
   receive(_input: number, message: Message): void {
     const { routing, targets } = this
     if (message.kind !== 'records') for (const { channel } of targets) channel.send(message)
-    else if (targets.length === 1) this.send(targets[0], message)
-    else if (routing.kind === 'hash') this.sendByKey(message, routing.key)
-    else if (routing.kind === 'rebalance') this.sendInTurn(message)
+    else if (targets.length > 1 && routing.kind === 'hash') this.sendByKey(message, routing.key)
+    else if (targets.length > 1 && routing.kind === 'rebalance') this.sendInTurn(message)
+    else if (targets.length === 1 && targets[0].direct) targets[0].channel.send(message)
     else {
-      const encoded = this.encode(message)
+      const encoded = this.encode(message, placesUpTo(message.records.length), message.encodedKeys)
       for (const { direct, channel } of targets) channel.send(direct ? message : encoded)
     }
   }
@@ -51,43 +58,47 @@ export class EdgeWriter implements Receiver {
   private sendByKey(batch: Batch, select: KeySelector): void {
     const { targets, sender } = this
     const keys = (this.keys ??= new KeyBuffer())
-    const { failures } = selectKeys(batch.records, select, keys)
+    const { strings, failures } = selectKeys(batch.records, select, keys)
+    const all = failures && placesUpTo(batch.records.length)
     const routed =
-      failures === undefined
+      all === undefined
         ? batch
         : pick(
             batch,
-            [...batch.records.keys()].filter((at) => !failures.has(at)),
+            all.filter((at) => !failures!.has(at)),
           )
     keys.partition(targets.length, sender.job.keyGroups).forEach((part, task) => {
-      if (part.places.length > 0) this.send(targets[task], pick(routed, part.places, part))
+      this.send(targets[task], routed, part.places, part, failures === undefined ? strings : undefined)
     })
     if (failures !== undefined)
-      this.send(targets[sender.setup.taskIndex % targets.length], pick(batch, [...failures.keys()]))
+      this.send(targets[sender.setup.taskIndex % targets.length], batch, Uint32Array.from(failures.keys()))
   }
 
   private sendInTurn(batch: Batch): void {
     const { targets } = this
-    const parts = targets.map((): number[] => [])
-    for (let at = 0; at < batch.records.length; at++) parts[this.turn++ % targets.length].push(at)
-    parts.forEach((part, task) => {
-      if (part.length > 0) this.send(targets[task], pick(batch, part))
-    })
+    const { length } = batch.records
+    for (let first = 0; first < Math.min(length, targets.length); first++) {
+      const places = placesUpTo(Math.ceil((length - first) / targets.length), first, targets.length)
+      this.send(targets[(this.turn + first) % targets.length], batch, places)
+    }
+    this.turn = (this.turn + length) % targets.length
   }
 
-  private send({ direct, channel }: Target, batch: Batch): void {
-    channel.send(direct ? batch : this.encode(batch))
+  private send(target: Target, batch: Batch, places: Uint32Array, keys?: EncodedKeys, strings?: Strings): void {
+    if (places.length === 0) return
+    target.channel.send(target.direct ? pick(batch, places, keys) : this.encode(batch, places, keys, strings))
   }
 
-  private encode(batch: Batch): EncodedBatch {
+  private encode(batch: Batch, places: Uint32Array, keys?: EncodedKeys, strings?: Strings): EncodedBatch {
     try {
-      return encodeBatch(batch)
+      const packed = places.length < FEW_RECORDS ? undefined : this.packer.pack(batch, places, keys, strings)
+      return { kind: 'bytes', bytes: packed ?? encodeBatch(pick(batch, places, keys)) }
     } catch (batchError) {
-      for (const record of batch.records) {
+      for (const place of places) {
         try {
-          encodeValue(record)
+          encodeValue(batch.records[place])
         } catch (error) {
-          throw this.sender.failure(error, record)
+          throw this.sender.failure(error, batch.records[place])
         }
       }
       throw this.sender.failure(batchError)
@@ -95,7 +106,13 @@ export class EdgeWriter implements Receiver {
   }
 }
 
-function pick({ records, times }: Batch, places: ArrayLike<number>, keys?: EncodedKeys): Batch {
+function placesUpTo(count: number, first = 0, step = 1): Uint32Array {
+  const places = new Uint32Array(count)
+  for (let at = 0; at < count; at++) places[at] = first + at * step
+  return places
+}
+
+function pick({ records, times }: Batch, places: Uint32Array, keys?: EncodedKeys): Batch {
   const { length } = places
   const ownRecords = roomForRecords(length)
   const ownTimes = times && roomForTimes(length)

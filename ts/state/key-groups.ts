@@ -1,6 +1,7 @@
 import { ByteWriter } from '../codec/bytes.js'
-import { writeKey, writeStringKeys } from '../codec/keys.js'
-import { assignKeyGroups, partitionKeys } from '../native/store.js'
+import { writeKey } from '../codec/keys.js'
+import { BEYOND_LATIN1 } from '../codec/scalars.js'
+import { assignKeyGroups, partitionKeys, tagStrings } from '../native/store.js'
 
 /** Flink's rule, so that the same job can run on either. */
 export function taskOfGroup(group: number, tasks: number, keyGroups: number): number {
@@ -30,6 +31,7 @@ export class KeyBuffer {
   results = new Uint32Array(256)
   private ends = new Uint32Array(256)
   private readonly writer = new ByteWriter()
+  private readonly untagged = new ByteWriter()
 
   /** Makes room for this many keys. */
   reset(most: number): void {
@@ -46,10 +48,26 @@ export class KeyBuffer {
     this.ends[this.count++] = this.writer.position
   }
 
-  /** Fills an empty buffer with a batch of short strings at once. Returns false, having added none, for any other batch. */
-  addAll(keys: readonly unknown[]): boolean {
-    if (!writeStringKeys(this.writer, keys, this.ends)) return false
+  /**
+   * Fills an empty buffer with a batch of short Latin-1 strings. Returns false, having added none, for any other batch.
+   * Joining them and copying once costs the same at any length, unlike a loop over characters.
+   */
+  addAll(keys: readonly string[]): boolean {
+    const { ends, untagged, writer } = this
+    let text = ''
+    for (let at = 0; at < keys.length; at++) {
+      if (keys[at].length >= 128) return false
+      text += keys[at]
+      ends[at] = text.length + at + 1
+    }
+    if (BEYOND_LATIN1.test(text)) return false
+    untagged.reset()
+    untagged.reserve(text.length)
+    untagged.bytes.write(text, 'latin1')
+    writer.reserve(text.length + keys.length)
     this.count = keys.length
+    writer.position = text.length + keys.length
+    tagStrings(untagged.bytes, this.keyEnds(), writer.bytes)
     return true
   }
 

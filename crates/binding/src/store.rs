@@ -5,7 +5,7 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use std::cell::RefMut;
 use std::rc::Rc;
-use tailrace_core::keys::{KeyBatch, Partition};
+use tailrace_core::keys::{self, KeyBatch, Partition};
 use tailrace_core::state::{self, Layout, SavedColumn};
 
 type Result<T> = napi::Result<T, &'static str>;
@@ -33,6 +33,12 @@ pub fn assign_key_groups(bytes: &[u8], ends: &[u32], key_groups: u32, mut groups
     // SAFETY: JavaScript does not run during the call, and `groups` shares no memory with the other arguments.
     key_batch(bytes, ends)?.assign_groups(key_groups, unsafe { groups.as_mut() });
     Ok(())
+}
+
+#[napi(catch_unwind)]
+pub fn tag_strings(text: &[u8], ends: &[u32], mut keys: Uint8ArraySlice) {
+    // SAFETY: JavaScript does not run during the call, and `keys` shares no memory with the other arguments.
+    keys::tag_strings(text, ends, unsafe { keys.as_mut() });
 }
 
 /// Fills the last four arguments as `Partition` describes them. There is one task less than `starts` is long.

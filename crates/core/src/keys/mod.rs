@@ -4,6 +4,7 @@ mod partition;
 
 pub use partition::Partition;
 
+use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// "tailrace" in ASCII.
@@ -31,6 +32,28 @@ pub fn same(a: &[u8], b: &[u8]) -> bool {
     }
 }
 
+/// Copies `from[source]` to `to[at..]`, and may spoil up to 16 bytes after it. For a short key that is one load and one
+/// store, in place of a call to `memcpy`.
+#[inline(always)]
+fn copy_key(from: &[u8], source: Range<usize>, to: &mut [u8], at: usize) {
+    match (from[source.start..].first_chunk::<16>(), to[at..].first_chunk_mut::<16>()) {
+        (Some(from), Some(to)) if source.len() <= 16 => *to = *from,
+        _ => to[at..at + source.len()].copy_from_slice(&from[source]),
+    }
+}
+
+/// Makes keys of Latin-1 strings below 128 characters, by putting its tag before each. `ends` are those of the keys.
+pub fn tag_strings(text: &[u8], ends: &[u32], keys: &mut [u8]) {
+    const SHORT_LATIN1: u8 = 128;
+    let mut start = 0;
+    for (tags, &end) in ends.iter().enumerate() {
+        let source = start - tags..end as usize - tags - 1;
+        keys[start] = SHORT_LATIN1 + source.len() as u8;
+        copy_key(text, source, keys, start + 1);
+        start = end as usize;
+    }
+}
+
 /// Keys laid end to end, as JavaScript writes a batch of them.
 #[derive(Clone, Copy)]
 pub struct KeyBatch<'a> {
@@ -49,6 +72,11 @@ impl<'a> KeyBatch<'a> {
     pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
         let mut start = 0;
         self.ends.iter().map(move |&end| &self.bytes[std::mem::replace(&mut start, end as usize)..end as usize])
+    }
+
+    #[inline]
+    fn range_of(self, place: usize) -> Range<usize> {
+        place.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[place] as usize
     }
 
     pub fn assign_groups(self, key_groups: u32, groups: &mut [u32]) {
@@ -80,6 +108,16 @@ mod tests {
                 assert!(!same(&key, &other));
             }
         }
+    }
+
+    #[test]
+    fn strings_get_their_tags() {
+        let strings: Vec<Vec<u8>> = [0, 3, 16, 17, 0, 127, 1].map(|len| (0..len).collect()).into();
+        let wanted: Vec<Vec<u8>> = strings.iter().map(|text| [&[128 + text.len() as u8], &text[..]].concat()).collect();
+        let ends: Vec<u32> = (1..=wanted.len()).map(|count| wanted[..count].concat().len() as u32).collect();
+        let mut keys = vec![0; wanted.concat().len()];
+        tag_strings(&strings.concat(), &ends, &mut keys);
+        assert_eq!(keys, wanted.concat());
     }
 
     #[test]

@@ -1,4 +1,4 @@
-use super::{KeyBatch, hash, key_group};
+use super::{KeyBatch, copy_key, hash, key_group};
 
 /// A batch's keys, sorted by the task that owns them. Those of one task keep their order.
 pub struct Partition<'a> {
@@ -11,43 +11,37 @@ pub struct Partition<'a> {
     pub ends: &'a mut [u32],
 }
 
-#[derive(Clone, Copy, Default)]
-struct Extent {
-    keys: usize,
-    bytes: usize,
-}
-
 impl Partition<'_> {
     pub fn fill(self, keys: KeyBatch, key_groups: u32) {
         let tasks = self.starts.len() - 1;
         // A table spares a division for each key, unless the batch is too short to pay for making it.
-        let task_of = |group: u32| (group * tasks as u32 / key_groups) as u16;
-        let table: Vec<u16> =
+        let task_of = |group: u32| group * tasks as u32 / key_groups;
+        let table: Vec<u32> =
             (0..key_groups).take_while(|_| keys.ends.len() > key_groups as usize).map(task_of).collect();
-        let mut sizes = vec![Extent::default(); tasks];
-        let mut owner_of = |key: &[u8]| {
+        // Until the keys are in order, `ends` holds their owners.
+        self.starts.fill(0);
+        for (key, owner) in keys.iter().zip(self.ends.iter_mut()) {
             let group = key_group(hash(key), key_groups);
-            let task = table.get(group as usize).copied().unwrap_or_else(|| task_of(group));
-            sizes[task as usize].keys += 1;
-            sizes[task as usize].bytes += key.len();
-            task
-        };
-        let owners: Vec<u16> = keys.iter().map(&mut owner_of).collect();
-
-        let mut firsts = vec![Extent::default(); tasks + 1];
-        for (task, size) in sizes.iter().enumerate() {
-            firsts[task + 1] = Extent { keys: firsts[task].keys + size.keys, bytes: firsts[task].bytes + size.bytes };
+            *owner = table.get(group as usize).copied().unwrap_or_else(|| task_of(group));
         }
-        self.starts.iter_mut().zip(&firsts).for_each(|(start, first)| *start = first.keys as u32);
+        self.ends.iter().for_each(|&owner| self.starts[owner as usize + 1] += 1);
+        (0..tasks).for_each(|task| self.starts[task + 1] += self.starts[task]);
 
-        let mut nexts = firsts.clone();
-        for (place, (key, task)) in keys.iter().zip(owners).enumerate() {
-            let next = &mut nexts[task as usize];
-            self.bytes[next.bytes..next.bytes + key.len()].copy_from_slice(key);
-            next.bytes += key.len();
-            self.order[next.keys] = place as u32;
-            self.ends[next.keys] = (next.bytes - firsts[task as usize].bytes) as u32;
-            next.keys += 1;
+        let mut nexts = self.starts.to_vec();
+        for (place, &owner) in self.ends.iter().enumerate() {
+            self.order[nexts[owner as usize] as usize] = place as u32;
+            nexts[owner as usize] += 1;
+        }
+
+        let mut at = 0;
+        for bounds in self.starts.windows(2) {
+            let (own, first) = (bounds[0] as usize..bounds[1] as usize, at);
+            for (&place, end) in self.order[own.clone()].iter().zip(&mut self.ends[own]) {
+                let source = keys.range_of(place as usize);
+                copy_key(keys.bytes, source.clone(), self.bytes, at);
+                at += source.len();
+                *end = (at - first) as u32;
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 use super::heap::{Address, Heap};
 use super::{Result, StateError};
-use crate::keys::{hash, key_group, same};
+use crate::keys::{key_group, same};
 use crate::prefetch::prefetch;
 use std::ops::Range;
 
@@ -10,6 +10,7 @@ pub const CHUNK_SLOTS: u32 = 1024;
 /// A row is the key's length, a word of key group and flags, then the key itself or the address of a longer one.
 const ROW_UNITS: u32 = 3;
 const INLINE_KEY: usize = 16;
+const SPARSE_BUCKETS: usize = 256;
 const LIVE: u32 = 1 << 16;
 /// A checkpoint holds the key, so its removal must be recorded.
 const SAVED: u32 = 1 << 17;
@@ -58,8 +59,10 @@ impl Shard {
 
     #[inline]
     fn make_room(&mut self, keys: usize) {
-        if keys * 4 > self.buckets.len() * 3 {
-            let larger = vec![0; (keys * 4).div_ceil(3).next_power_of_two()];
+        // A collision is a mispredicted branch, so a table stays sparse while that takes little memory.
+        let needed = (keys * 4).div_ceil(3).max((keys * 4).min(SPARSE_BUCKETS));
+        if needed > self.buckets.len() {
+            let larger = vec![0; needed.next_power_of_two()];
             let old = std::mem::replace(&mut self.buckets, larger);
             old.into_iter().filter(|&bucket| bucket != 0).for_each(|bucket| self.place(bucket));
         }
@@ -130,7 +133,7 @@ impl KeyTable {
         self.shards[self.shard_for(hash).ok()?].probe(hash as u32).next().map(|(_, slot)| slot)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, heap: &Heap, key: &[u8], hash: u64) -> Result<Option<u32>> {
         let mut slots = self.shards[self.shard_for(hash)?].probe(hash as u32).map(|(_, slot)| slot);
         Ok(slots.find(|&slot| same(self.key(heap, slot), key)))
@@ -156,10 +159,9 @@ impl KeyTable {
         Ok(slot)
     }
 
-    pub fn remove(&mut self, heap: &mut Heap, slot: u32) {
-        let (row, shard, key) = (self.row(slot), self.shard_of(heap, slot), self.key(heap, slot));
-        let (len, tag) = (key.len(), hash(key) as u32);
-        let found = self.shards[shard].probe(tag).find(|&(_, candidate)| candidate == slot);
+    pub fn remove(&mut self, heap: &mut Heap, slot: u32, hash: u64) {
+        let (row, shard, len) = (self.row(slot), self.shard_of(heap, slot), self.key(heap, slot).len());
+        let found = self.shards[shard].probe(hash as u32).find(|&(_, candidate)| candidate == slot);
         self.shards[shard].remove(found.expect("a live slot is in its table").0);
         if len > INLINE_KEY {
             heap.free(heap.word(row, 2), len);

@@ -107,20 +107,38 @@ impl Store {
         for (block, len) in self.removed_items.drain(..) {
             self.heap.free(block, len);
         }
-        let mut touched = std::mem::take(&mut self.touched);
-        for slot in touched.drain(..) {
-            if self.columns.iter().any(|column| column.needs_slot(&self.heap, slot))
-                || self.timers.iter().any(|timers| timers.has_any(slot))
-            {
-                self.changes.iter_mut().for_each(|changes| changes.changed(slot));
-            } else if self.keys.is_live(&self.heap, slot) {
+        let mut empty = std::mem::take(&mut self.touched);
+        empty.retain(|&slot| {
+            let needed = self.columns.iter().any(|column| column.needs_slot(&self.heap, slot))
+                || self.timers.iter().any(|timers| timers.has_any(slot));
+            if needed && let Some(changes) = &mut self.changes {
+                changes.changed(slot);
+            }
+            !needed
+        });
+        let removed = empty.chunks(PREFETCHED).try_for_each(|slots| self.remove_keys(slots));
+        empty.clear();
+        self.touched = empty;
+        removed
+    }
+
+    /// A slot may be there twice, or be vacant already.
+    fn remove_keys(&mut self, slots: &[u32]) -> Result<()> {
+        let mut hashes = [0; PREFETCHED];
+        for (&slot, key_hash) in slots.iter().zip(&mut hashes) {
+            if self.keys.is_live(&self.heap, slot) {
+                *key_hash = hash(self.keys.key(&self.heap, slot));
+                self.keys.prefetch_bucket(*key_hash);
+            }
+        }
+        for (&slot, key_hash) in slots.iter().zip(hashes) {
+            if self.keys.is_live(&self.heap, slot) {
                 if let Some(changes) = &mut self.changes {
                     changes.removed(&self.heap, &self.keys, slot)?;
                 }
-                self.keys.remove(&mut self.heap, slot);
+                self.keys.remove(&mut self.heap, slot, key_hash);
             }
         }
-        self.touched = touched;
         Ok(())
     }
 
@@ -195,7 +213,11 @@ impl Store {
     /// Commands are pairs of a slot and a time. To delete, the slot is given as `-1 - slot`.
     pub fn apply_timers(&mut self, domain: usize, commands: &[f64]) {
         let timers = &mut self.timers[domain];
-        for &[slot, time] in commands.as_chunks().0 {
+        let commands = commands.as_chunks().0;
+        for (at, &[slot, time]) in commands.iter().enumerate() {
+            if let Some(&[later, _]) = commands.get(at + 16) {
+                timers.prefetch(later.max(-1.0 - later) as u32);
+            }
             if slot < 0.0 {
                 timers.delete((-1.0 - slot) as u32, Time::new(time));
             } else {
@@ -221,10 +243,13 @@ impl Store {
         &self.timers[domain]
     }
 
+    #[inline(always)]
     pub(super) fn slot_for(&mut self, key: &[u8], hash: u64) -> Result<u32> {
-        if let Some(slot) = self.keys.find(&self.heap, key, hash)? {
-            return Ok(slot);
-        }
+        self.keys.find(&self.heap, key, hash)?.map_or_else(|| self.add_key(key, hash), Ok)
+    }
+
+    #[inline(never)]
+    fn add_key(&mut self, key: &[u8], hash: u64) -> Result<u32> {
         let slot = self.keys.insert(&mut self.heap, key, hash)?;
         for column in &mut self.columns {
             column.grow(&mut self.heap, self.keys.row_chunks.len())?;
