@@ -35,6 +35,14 @@ export abstract class Decoded {
 
   abstract writeBack(): void
 
+  /** It has left the cache. */
+  dropped(): void {}
+
+  /** Its bytes are up to date. */
+  cleaned(): void {
+    this.dirty = false
+  }
+
   /**
    * Estimates a value's bytes, and throws if it cannot be stored. A large one is checked in full only at the 1st, 2nd,
    * 4th… use, which keeps the cost of a use constant; the write-back catches what that misses.
@@ -92,6 +100,7 @@ export class DecodedCache {
     this.memory.setWord(entry.cell, 1, this.memory.word(entry.cell, 1) & LENGTH_MASK)
     this.weight -= entry.charged
     entry.charged = 0
+    entry.dropped()
   }
 
   /** Brings the bytes up to date, of one state or of all. The entries stay. */
@@ -137,6 +146,6 @@ export class DecodedCache {
     } catch (error) {
       this.onFailure(error, entry)
     }
-    entry.dirty = false
+    entry.cleaned()
   }
 }

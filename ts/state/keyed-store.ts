@@ -154,8 +154,8 @@ export class KeyedStore {
     this.native.endBatch()
   }
 
-  hasFewKeys(): boolean {
-    return this.keyCount <= FEW_KEYS
+  hasFewKeys(most = FEW_KEYS): boolean {
+    return this.keyCount <= most
   }
 
   isWorthCaching(entry: Decoded, bytes: number): boolean {

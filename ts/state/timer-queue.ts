@@ -52,7 +52,8 @@ export class TimerQueue {
   next(upTo: number): boolean {
     if (this.runAt === this.runEnd && !(this.earliest <= upTo && this.takeRun(upTo))) return false
     if (this.run[this.runAt + 1] > upTo) return false
-    this.slot = this.run[this.runAt++]
+    // As a float it would make V8 treat every slot as one.
+    this.slot = this.run[this.runAt++] | 0
     this.time = this.run[this.runAt++]
     if (this.runAt === this.runEnd) {
       this.runReach = NaN

@@ -135,8 +135,20 @@ impl KeyTable {
 
     #[inline(always)]
     pub fn find(&self, heap: &Heap, key: &[u8], hash: u64) -> Result<Option<u32>> {
-        let mut slots = self.shards[self.shard_for(hash)?].probe(hash as u32).map(|(_, slot)| slot);
-        Ok(slots.find(|&slot| same(self.key(heap, slot), key)))
+        // Not through `probe`, whose adapters the compiler does not inline here.
+        let shard = &self.shards[self.shard_for(hash)?];
+        let mut position = shard.home(hash as u32);
+        loop {
+            let bucket = shard.buckets[position];
+            if bucket == 0 {
+                return Ok(None);
+            }
+            let slot = bucket as u32 - 1;
+            if (bucket >> 32) as u32 == hash as u32 && same(self.key(heap, slot), key) {
+                return Ok(Some(slot));
+            }
+            position = (position + 1) & (shard.buckets.len() - 1);
+        }
     }
 
     /// The key must not be there yet.
