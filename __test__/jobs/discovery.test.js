@@ -48,6 +48,7 @@ for (const parallelism of [1, 2]) {
     source.end('b')
     await until(() => fired.length === 4)
     t.deepEqual(fired, [1000, 2500, 4000, 8000])
+    await reaches(job, 9499)
     t.like(await metricsOf(job, 'windows'), { watermark: 9499, late: 0 })
   })
 }
