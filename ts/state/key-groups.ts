@@ -3,6 +3,9 @@ import { writeKey } from '../codec/keys.js'
 import { BEYOND_LATIN1 } from '../codec/scalars.js'
 import { assignKeyGroups, partitionKeys, tagStrings } from '../native/store.js'
 
+/** After a batch that `addAll` could not take, this many are not tried. */
+const REST = 32
+
 /** Flink's rule, so that the same job can run on either. */
 export function taskOfGroup(group: number, tasks: number, keyGroups: number): number {
   return Math.floor((group * tasks) / keyGroups)
@@ -32,6 +35,7 @@ export class KeyBuffer {
   private ends = new Uint32Array(256)
   private readonly writer = new ByteWriter()
   private readonly untagged = new ByteWriter()
+  private resting = 0
 
   /** Makes room for this many keys. */
   reset(most: number): void {
@@ -49,10 +53,12 @@ export class KeyBuffer {
   }
 
   /**
-   * Fills an empty buffer with a batch of short Latin-1 strings. Returns false, having added none, for any other batch.
-   * Joining them and copying once costs the same at any length, unlike a loop over characters.
+   * Fills an empty buffer with a batch of short Latin-1 strings. Returns false, having added none, for any other batch
+   * and for some after it. Joining them and copying once costs the same at any length, unlike a loop over characters.
    */
   addAll(keys: readonly string[]): boolean {
+    if (this.resting > 0 && this.resting-- > 0) return false
+    this.resting = REST
     const { ends, untagged, writer } = this
     let text = ''
     for (let at = 0; at < keys.length; at++) {
@@ -61,6 +67,7 @@ export class KeyBuffer {
       ends[at] = text.length + at + 1
     }
     if (BEYOND_LATIN1.test(text)) return false
+    this.resting = 0
     untagged.reset()
     untagged.reserve(text.length)
     untagged.bytes.write(text, 'latin1')

@@ -28,6 +28,7 @@ pub fn same(a: &[u8], b: &[u8]) -> bool {
         len if len != b.len() => false,
         4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
         8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        17..=32 => a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk(),
         _ => a == b,
     }
 }
@@ -99,7 +100,7 @@ mod tests {
 
     #[test]
     fn keys_that_differ_in_any_byte_are_not_the_same() {
-        for len in 1..20 {
+        for len in 1..40 {
             let key = vec![1; len];
             assert!(same(&key, &key.clone()) && !same(&key, &key[1..]));
             for at in 0..len {

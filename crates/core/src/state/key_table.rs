@@ -9,7 +9,7 @@ pub const CHUNK_SLOTS: u32 = 1024;
 
 /// A row is the key's length, a word of key group and flags, then the key itself or the address of a longer one.
 const ROW_UNITS: u32 = 3;
-const INLINE_KEY: usize = 16;
+pub const INLINE_KEY: usize = 16;
 const SPARSE_BUCKETS: usize = 256;
 const LIVE: u32 = 1 << 16;
 /// A checkpoint holds the key, so its removal must be recorded.

@@ -2,15 +2,16 @@ use super::changes::Changes;
 use super::columns::{Column, Layout};
 use super::heap::{Address, Heap, NAME_BUFFER};
 use super::items::Item;
-use super::key_table::KeyTable;
+use super::key_table::{INLINE_KEY, KeyTable};
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};
+use crate::prefetch::prefetch;
 use crate::timers::{Time, Timers};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// With fewer keys than this, the state is in the processor's cache and prefetching is wasted work.
-const PREFETCH_FROM: u32 = 8192;
+const PREFETCH_FROM: u32 = 2048;
 /// Keys in one pass: enough for their misses to overlap, and few enough to be in the first cache for the next pass.
 const PREFETCHED: usize = 64;
 
@@ -80,11 +81,16 @@ impl Store {
         hashes.clear();
         hashes.extend(keys.iter().map(hash));
         let large = self.keys.live() > PREFETCH_FROM;
+        let any_long = large && keys.iter().any(|key| key.len() > INLINE_KEY);
         let mut keys = keys.iter();
         for (hashes, slots) in hashes.chunks(PREFETCHED).zip(slots.chunks_mut(PREFETCHED)) {
             if large {
                 hashes.iter().for_each(|&hash| self.keys.prefetch_bucket(hash));
-                hashes.iter().filter_map(|&hash| self.keys.guess(hash)).for_each(|slot| self.prefetch_slot(slot));
+                let guesses = || hashes.iter().filter_map(|&hash| self.keys.guess(hash));
+                guesses().for_each(|slot| self.prefetch_slot(slot));
+                if any_long {
+                    guesses().for_each(|slot| prefetch(self.keys.key(&self.heap, slot).as_ptr()));
+                }
             }
             for ((&hash, slot), key) in hashes.iter().zip(slots.iter_mut()).zip(&mut keys) {
                 *slot = self.slot_for(key, hash)?;
