@@ -59,3 +59,13 @@ test.serial('a TaskManager of a platform for which there is no addon', async (t)
   replaceNode(t, "Object.defineProperty(process, 'arch', { value: 'riscv64' })")
   await fails(t, [], /cannot run on the TaskManager at 127\.0\.0\.1\. .* no tailrace addon for \w+-riscv64, only for /)
 })
+
+test.serial("an addon that has the right name, and that the TaskManager's system cannot load", async (t) => {
+  replaceNode(t, "process.dlopen = () => { throw new Error('GLIBC_2.99 not found') }")
+  await fails(t, [], /cannot run on the TaskManager at 127\.0\.0\.1\. The tailrace addon .* does not load here: GLIBC/)
+})
+
+test.serial('a Node that cannot run any script is not tried for ever', async (t) => {
+  replaceNode(t, "console.error('libatomic.so.1 is missing'); process.exit(127)")
+  await fails(t, [], /Node\.js does not work on the TaskManager at .* code 127 .*\nlibatomic\.so\.1 is missing/)
+})

@@ -1,5 +1,5 @@
 // Stops of a job whose records are in full flight.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { temporaryFolder } from '../../cli/processes.js'
@@ -11,9 +11,9 @@ const JOB = jobFile('sequence.js')
 test.beforeEach(freshCluster)
 
 /** Resolves once records reach its sink. */
-async function start(t, folder, flags) {
+async function start(t, folder, flags, job = JOB) {
   const before = processesIn(folder).length
-  const run = startOnFlink(t, JOB, flags, [folder])
+  const run = startOnFlink(t, job, flags, [folder])
   if (flags.includes('--detach')) {
     succeeded(t, await run.ended)
     await until(() => processesIn(folder).length > before)
@@ -21,14 +21,16 @@ async function start(t, folder, flags) {
   return run
 }
 
-/** As `flink stop` does. Gives the savepoint. */
-async function stopOverRest(t, id, drain) {
-  const asked = await rest(`/jobs/${id}/stop`, 'POST', { drain })
+/** As `flink stop` or `flink savepoint` does. Gives the savepoint. */
+async function saveOverRest(t, id, action, body) {
+  const asked = await rest(`/jobs/${id}/${action}`, 'POST', body)
   let operation
   await until(async () => ({ operation } = await rest(`/jobs/${id}/savepoints/${asked['request-id']}`)).operation)
   t.is(operation['failure-cause'], undefined)
   return operation.location
 }
+
+const stopOverRest = (t, id, drain) => saveOverRest(t, id, 'stop', { drain })
 
 async function finishesExactly(t, folder, savepoint, flags = []) {
   writeFileSync(join(folder, 'end'), '')
@@ -53,32 +55,49 @@ test.serial("Flink's own stop loses and repeats nothing, with --drain or without
 
 test.serial('when a commit fails after the savepoint of a stop, that savepoint is the one to go on from', async (t) => {
   const folder = temporaryFolder(t)
-  writeFileSync(join(folder, 'refuse'), '')
-  const run = await start(t, folder, [])
-  run.child.kill('SIGINT')
-  const { code, stderr } = await run.ended
-  t.is(code, 1, stderr)
-  t.regex(stderr, /Operator .* failed.*: The commit was refused\./)
-  t.regex(stderr, /--restore-from \S+savepoint-/)
-  rmSync(join(folder, 'refuse'))
-  await finishesExactly(t, folder, /--restore-from (\S+)/.exec(stderr)[1])
+  async function failsToStop(job, flags) {
+    const run = await start(t, folder, flags, job)
+    writeFileSync(join(folder, 'refuse'), '')
+    run.child.kill('SIGINT')
+    const { code, stderr } = await run.ended
+    t.is(code, 1, stderr)
+    t.regex(stderr, /Operator .* failed.*: The commit was refused\./)
+    t.regex(stderr, /--restore-from \S+savepoint-/)
+    rmSync(join(folder, 'refuse'))
+    return /--restore-from (\S+)/.exec(stderr)[1]
+  }
+  const first = await failsToStop(JOB, [])
+  // Without restarts, Flink gives the task's failure as the job's, and only the stop names the savepoint.
+  const second = await failsToStop(jobFile('sequence-once.js'), ['--restore-from', first])
+  await finishesExactly(t, folder, second)
 })
 
-test.serial('a job that is cancelled in Flink goes on from its last checkpoint', async (t) => {
+test.serial('a job that is cancelled in Flink goes on from its last checkpoint, and from nothing older', async (t) => {
   const folder = temporaryFolder(t)
   const state = ['--checkpoint-dir', join(folder, 'state')]
   const run = await start(t, folder, [...state, '--checkpoint-interval', '200ms'])
-  const job = `/jobs/${/submitted as job (\w+)/.exec(run.stderr)[1]}`
-  await until(async () => (await rest(`${job}/checkpoints`)).counts.completed > 1)
-  await rest(job, 'PATCH')
+  const [, id] = /submitted as job (\w+)/.exec(run.stderr)
+  // Flink commits nothing for such a savepoint, so the next checkpoint must.
+  const older = await saveOverRest(t, id, 'savepoints', {})
+  const latest = async () => (await rest(`/jobs/${id}/checkpoints`)).latest
+  await until(() => latest().then(({ completed, savepoint }) => completed?.id > savepoint?.id))
+  await rest(`/jobs/${id}`, 'PATCH')
   const { code, stderr } = await run.ended
   t.is(code, 1, stderr)
-  const [, kept] = /give --restore-from the last chk-N in file:\/\/(\S+)/.exec(stderr)
-  const ids = readdirSync(kept).flatMap((name) => /^chk-(\d+)$/.exec(name)?.[1] ?? [])
-  const [older, last] = ids.toSorted((a, b) => a - b).slice(-2)
+  t.regex(stderr, /--restore-from \S+chk-\d+\n/)
+  const [, last] = /--restore-from (\S+)/.exec(stderr)
 
-  const repeating = await runOnFlink(t, JOB, [...state, '--restore-from', `${kept}/chk-${older}`], [folder])
+  // So that a run which is not refused ends.
+  writeFileSync(join(folder, 'end'), '')
+  const repeating = await runOnFlink(t, JOB, [...state, '--restore-from', older], [folder])
   t.is(repeating.code, 1)
-  t.regex(repeating.stderr, new RegExp(`holds newer state than .* go on with --restore-from ${kept}/chk-${last}\\.`))
-  await finishesExactly(t, folder, `${kept}/chk-${last}`, state)
+  t.regex(repeating.stderr, new RegExp(`holds newer state than .* go on with --restore-from ${last}\\.`))
+
+  const incomplete = join(last, '../chk-1000000')
+  mkdirSync(incomplete)
+  t.regex(
+    (await runOnFlink(t, JOB, ['--restore-from', incomplete], [folder])).stderr,
+    /never completed that checkpoint/,
+  )
+  await finishesExactly(t, folder, last, state)
 })

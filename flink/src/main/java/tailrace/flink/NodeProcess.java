@@ -30,6 +30,9 @@ final class NodeProcess {
     /** Node cannot run this job here, and has said why on standard error. */
     private static final int UNFIT = 78;
 
+    private static final String INSTALL =
+            "Install Node 20 or later on every TaskManager, on its PATH or at the path in its setting tailrace.node.";
+
     private final Environment environment;
     private final String place;
     private final Path socketFolder;
@@ -38,6 +41,7 @@ final class NodeProcess {
     private final BlockingQueue<byte[]> toNode = new LinkedBlockingQueue<>();
     private final Deque<String> lastErrors = new ConcurrentLinkedDeque<>();
     private volatile boolean closing;
+    private volatile boolean hasConnected;
 
     NodeProcess(Environment environment, TaskSetup setup, Path bundle) throws IOException {
         this.environment = environment;
@@ -64,8 +68,7 @@ final class NodeProcess {
             String problem = "Node.js cannot be started on " + place + ": " + error.getMessage() + ".";
             // ENOENT and EACCES. Others, such as too little memory, may pass.
             if (!error.getMessage().matches(".*error=(2|13),.*|.*error: (2|13) .*")) throw new TaskFailure(problem);
-            throw TaskFailure.lasting(problem + " Install Node 20 or later on every TaskManager, on its PATH or at the"
-                    + " path in its setting tailrace.node.");
+            throw TaskFailure.lasting(problem + " " + INSTALL);
         }
         LOG.info(
                 "Node process {} runs {}",
@@ -105,6 +108,7 @@ final class NodeProcess {
 
     private void read(Consumer<byte[]> listener) throws IOException {
         try (var socket = new FrameSocket(server.accept())) {
+            hasConnected = true;
             stopListening();
             inBackground("writer", () -> socket.writeAll(toNode));
             while (true) {
@@ -132,6 +136,11 @@ final class NodeProcess {
         int code = process.exitValue();
         String said = String.join("\n", lastErrors);
         if (code == UNFIT) return TaskFailure.lasting("The job cannot run on " + place + ". " + said);
+        // Such as a Node that is too old to parse the script, or one that lacks a shared library.
+        if (!hasConnected && code <= 128) {
+            return TaskFailure.lasting("Node.js does not work on " + place + ": it exited with code " + code
+                    + " before it had started tailrace. " + INSTALL + (said.isEmpty() ? "" : " It said:\n" + said));
+        }
         String task = environment.getTaskInfo().getTaskNameWithSubtasks();
         String how = code > 128 ? "was killed by signal " + (code - 128) : "exited with code " + code;
         return new TaskFailure("The Node process of '" + task + "' on " + place + " " + how + "."
