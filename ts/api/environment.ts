@@ -36,6 +36,8 @@ export class StreamExecutionEnvironment {
     if (!(Symbol.iterator in boxed || Symbol.asyncIterator in boxed)) {
       throw badArgument('fromData(): the data', 'an array, an iterable or an async iterable', data)
     }
+    // A readline interface reads at once, and drops its lines until it has an iterator. It gives the same one again.
+    if (hasMethod(data, 'question') && Symbol.asyncIterator in boxed) (data as AsyncIterable<T>)[Symbol.asyncIterator]()
     return streamOf(this, this.add({ kind: 'fromData', data }))
   }
 

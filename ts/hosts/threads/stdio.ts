@@ -87,5 +87,7 @@ export function connectStdio(stdio: Stdio): void {
     destroy: (error, done) => void stdio.closeInput().then(() => done(error), done),
   })
   Object.defineProperty(process, 'stdin', { value: stdin, enumerable: true, configurable: true })
+  for (const [fd, stream] of [stdin, process.stdout, process.stderr].entries())
+    if (!('fd' in stream)) Object.assign(stream, { fd })
   for (const name of ['stdout', 'stderr'] as const) forwardWrites(process[name], (chunk) => stdio.write(name, chunk))
 }
