@@ -55,6 +55,11 @@ export class Board {
     for (let row = 0; row < rows; row++) for (const [figure, value] of AT_FIRST) this.cells[row * ROW + figure] = value
   }
 
+  /** Which figure the number at that index of a board's memory is. */
+  static figureAt(cell: number): Figure {
+    return (cell % ROW) as Figure
+  }
+
   get(node: PlannedNode, task: number, figure: Figure): number {
     return this.cells[(this.firstRows[node.index] + task) * ROW + figure]
   }
