@@ -100,6 +100,21 @@ test('a process that was frozen for longer than the transaction timeout goes on'
   await pipeline.finish(run)
 })
 
+test('a job finds a broker that has moved, through the address that it was given', async (t) => {
+  const [door, before, after] = await Promise.all([startProxy(t), startProxy(t), startProxy(t)])
+  door.advertised = before.advertised
+  const pipeline = await newPipeline(t, { brokers: door.brokers, config: SHORT_TRANSACTIONS })
+  await pipeline.feed()
+  const run = pipeline.start()
+  await pipeline.caughtUp(run)
+
+  door.advertised = after.advertised
+  before.close()
+  await pipeline.feed()
+  await pipeline.finish(run)
+  t.notRegex(run.stderr, /restarts/)
+})
+
 for (const moment of ['in a commit', 'between commits']) {
   test(`an old process that wakes up ${moment} writes nothing, even when it is started again`, async (t) => {
     const proxy = await startProxy(t)

@@ -10,7 +10,7 @@ import { startProxy } from './proxy.js'
 
 const JOB = join(import.meta.dirname, 'counting-job.js')
 /** The server ends a silent transaction of the sink's after 10 s. */
-const PAST_TRANSACTION_TIMEOUT = 12_000
+export const PAST_TRANSACTION_TIMEOUT = 12_000
 
 async function scenario(t, db) {
   const log = await db.table('n int, digit int, seen int')

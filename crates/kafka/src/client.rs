@@ -1,6 +1,7 @@
 //! What consumers and producers share: their making, their reports and their end.
 
 use std::collections::HashMap;
+use std::io::{Write, stderr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -49,7 +50,8 @@ impl Reports {
 impl ClientContext for Reports {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         if self.debugging {
-            eprintln!("librdkafka {facility}: {message}");
+            // Node's pipes do not block, and `eprintln!` would panic on a full one.
+            let _ = stderr().write_all(format!("librdkafka {facility}: {message}\n").as_bytes());
         }
     }
 

@@ -68,8 +68,10 @@ export async function newPipeline(t, settings = {}, job = COUNT_JOB) {
   return pipeline
 }
 
-/** Fails with the job's own words if it ends first. */
+/** Fails with the job's own words if it ends first, or if `work` fails. */
 export async function whileRunning(run, work) {
-  const ended = await Promise.race([run.ended, work.then(() => undefined)])
+  const ended = await Promise.race([run.ended, work.then(() => undefined)]).catch((cause) => {
+    throw new Error(`${cause.message}. The job said:\n${run.stderr}`, { cause })
+  })
   if (ended && ended.signal !== 'SIGKILL') throw new Error(`The job ended early:\n${ended.stderr}`)
 }

@@ -40,17 +40,18 @@ export async function startProxy(t) {
       const name = names.get(frame.readInt32BE(4))
       // The broker names itself in these, and the client would go there directly.
       const at = name === 'Metadata' || name === 'FindCoordinator' ? frame.indexOf(addressOf(Number(PORT))) : -1
-      if (at >= 0) addressOf(port).copy(frame, at)
+      if (at >= 0) addressOf(proxy.advertised).copy(frame, at)
       pass(await proxy.onAnswer?.(name), frame, client)
     }).then(cut, cut)
   })
   await once(server.listen(0, HOST), 'listening')
   const { port } = server.address()
-  const proxy = { brokers: [`${HOST}:${port}`], onRequest: undefined, onAnswer: undefined }
-  t.teardown(() => {
+  const close = () => {
     server.close()
     for (const socket of sockets) socket.destroy()
-  })
+  }
+  const proxy = { brokers: [`${HOST}:${port}`], advertised: port, onRequest: undefined, onAnswer: undefined, close }
+  t.teardown(close)
   return proxy
 }
 
