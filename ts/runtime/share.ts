@@ -15,8 +15,8 @@ import { type Gauges, gaugesOf } from './gauges.js'
 import { Lifeline } from './lifeline.js'
 import { type Link, Peer } from './links.js'
 import { type Apart, Network } from './network.js'
-import { Pacer } from './pacer.js'
-import { type OperatorReport, publish, reportOn } from './reports.js'
+import { type OperatorReport, reportOn } from './reports.js'
+import { Rounds } from './rounds.js'
 import { Scheduler } from './scheduler.js'
 import type { Coordinator, Deal, Goal, SentPart, ShareHandle, ShareOptions } from './share-protocol.js'
 import { SinkOperator } from './sinks/sink.js'
@@ -43,29 +43,25 @@ export interface ShareSetup {
   readonly mostLead?: number
 }
 
-/** One thread's part of an attempt: its task of every stage, and the loop that runs them. */
+/** One thread's part of an attempt: its task of every stage, taken through the steps that the coordinator asks for. */
 export class Share implements ShareHandle {
   readonly network: Network
   private readonly options: ShareOptions
-  private readonly setup: ShareSetup
   private readonly coordinator: Coordinator
   private readonly life = new Lifeline()
   /** Resolves when something cuts the attempt short, even while it closes. */
   private readonly hurried = deferred()
   private readonly peers = new Map<number, Peer>()
-  private readonly board: Board
   private readonly scheduler: Scheduler
-  private readonly pacer: Pacer
+  private readonly rounds: Rounds
   private readonly sources: ShareSources
   private readonly warned = new Set<string>()
-  private isWatched = false
   private states: ReadonlyMap<number, SavedState> = new Map()
   /** Those of the barrier under way, which another share may bring before the coordinator does. */
   private snapshots = { begun: [] as Promise<OperatorPart[]>[], all: deferred() }
 
   constructor(options: ShareOptions, setup: ShareSetup, coordinator: Coordinator) {
     this.options = options
-    this.setup = setup
     this.coordinator = coordinator
     const { plans, links, clock, testing = false, credits, apart } = setup
     const wake = (): void => this.scheduler.wake()
@@ -77,16 +73,16 @@ export class Share implements ShareHandle {
       wake,
       fail,
       warn: ({ index }, code, message) => this.warnOnce(index, code, message),
-      isHeldUpstream: (node) => this.pacer.isHeldUpstream(node),
+      isHeldUpstream: (node) => this.rounds.pacer.isHeldUpstream(node),
     }
     const reading = {
       atMostOnce: options.atMostOnce,
       requestCheckpoint: options.hasCheckpoints ? () => coordinator.requestCheckpoint() : undefined,
     }
     const schedule = {
-      round: () => this.round(),
+      round: () => this.rounds.run(),
       tick: testing ? undefined : (tick: Tick) => this.tick(tick),
-      untilDeadline: () => this.untilDeadline(),
+      untilDeadline: () => (testing ? Infinity : this.rounds.untilDeadline(clock)),
       fail,
     }
     this.scheduler = new Scheduler(schedule, this.life, { keepsAlive: !testing })
@@ -95,11 +91,11 @@ export class Share implements ShareHandle {
       wake,
       snapshotBegun: (parts) => this.snapshotBegun(parts),
     })
-    this.board = new Board(this.network.nodes, options.board)
-    this.pacer = new Pacer(this.network, this.board)
+    const board = new Board(this.network.nodes, options.board)
+    this.rounds = new Rounds(this.network, this.peers, board, this.life)
     for (const operator of this.network.operators())
       if (operator instanceof SourceOperator) operator.mostLead = setup.mostLead ?? operator.mostLead
-    this.sources = new ShareSources(this.network, this.board, coordinator)
+    this.sources = new ShareSources(this.network, board, coordinator)
   }
 
   async restore(saved: SavedJob, only?: 'sinks'): Promise<boolean> {
@@ -123,7 +119,7 @@ export class Share implements ShareHandle {
 
   async open(): Promise<boolean> {
     for (const { task } of this.network.loops) await this.life.guard(task.open())
-    this.publish()
+    this.rounds.publish()
     return this.network.operators().some((operator) => operator instanceof SinkOperator && operator.hasPhases())
   }
 
@@ -137,7 +133,7 @@ export class Share implements ShareHandle {
   }
 
   async read(): Promise<void> {
-    this.pacer.holdAll = false
+    this.rounds.pacer.holdAll = false
     this.scheduler.wake()
   }
 
@@ -154,18 +150,18 @@ export class Share implements ShareHandle {
   async reach(goal: Goal, expected: readonly number[]): Promise<number[]> {
     const hasAll = (): boolean => [...this.peers].every(([task, { received }]) => received >= (expected[task] ?? 0))
     if (goal === 'announced') await this.scheduler.afterRound(() => hasAll() && this.sources.haveAnnounced())
-    else await this.scheduler.until(() => hasAll() && this.isAtRest(goal === 'drained'))
+    else await this.scheduler.until(() => hasAll() && this.rounds.isAtRest(goal === 'drained'))
     const sent: number[] = []
     for (const [task, peer] of this.peers) sent[task] = peer.sent
     return sent
   }
 
   finished(): Promise<void> {
-    return this.scheduler.until(() => this.allFinished())
+    return this.scheduler.until(() => this.rounds.allFinished())
   }
 
   async hasFinished(): Promise<boolean> {
-    return this.allFinished()
+    return this.rounds.allFinished()
   }
 
   async stopSources(): Promise<void> {
@@ -196,7 +192,7 @@ export class Share implements ShareHandle {
 
   async gauges(): Promise<Gauges[]> {
     if (this.life.isCut()) throw this.life.reason()
-    this.isWatched = true
+    this.rounds.isWatched = true
     return this.network.loops.flatMap(gaugesOf)
   }
 
@@ -213,9 +209,7 @@ export class Share implements ShareHandle {
   }
 
   tick(tick: Tick): void {
-    this.publish()
-    for (const loop of this.network.loops) loop.tick(tick)
-    this.publish()
+    this.rounds.tick(tick)
   }
 
   cutShort(reason: unknown): void {
@@ -241,58 +235,6 @@ export class Share implements ShareHandle {
     this.life.cut(reason)
     for (const { task } of this.network.loops) task.halt()
     this.scheduler.wake()
-  }
-
-  private round(): boolean {
-    const { loops } = this.network
-    let worked = false
-    for (const peer of this.peers.values()) peer.poll()
-    this.pacer.update()
-    for (let i = 0; i < loops.length && !this.life.isCut(); i++) {
-      const began = this.isWatched ? performance.now() : NaN
-      if (!loops[i].step()) continue
-      if (began >= 0) loops[i].busy += performance.now() - began
-      worked = true
-      // At once, so that another thread does not wait for this one's later stages.
-      this.flush()
-    }
-    if (this.life.isCut()) return false
-    worked = this.publish() || worked
-    this.flush()
-    return worked
-  }
-
-  private flush(): void {
-    for (const peer of this.peers.values()) peer.flush()
-  }
-
-  private publish(): boolean {
-    let news = false
-    for (const loop of this.network.loops) news = publish(loop, this.board) || news
-    if (news) for (const [task, peer] of this.peers) if (this.pacer.isPausing(task)) peer.nudge()
-    return news
-  }
-
-  private untilDeadline(): number {
-    if (this.setup.testing) return Infinity
-    const deadlines = this.network.operators().map((operator) => operator.nextDeadline())
-    return Math.min(...deadlines.filter((deadline) => !Number.isNaN(deadline))) - this.setup.clock.now()
-  }
-
-  private allFinished(): boolean {
-    return this.network.loops.every(({ task }) => task.hasFinished())
-  }
-
-  /** After a stop, a source's pending read no longer counts, but what it has read does. */
-  private isAtRest(stopped: boolean): boolean {
-    return (
-      this.network.loops.every((loop) => loop.isSettled()) &&
-      this.network
-        .operators()
-        .every((operator) =>
-          stopped && operator instanceof SourceOperator ? operator.isDrained() : !operator.isWaiting(),
-        )
-    )
   }
 
   private snapshotBegun(parts: Promise<OperatorPart[]>): void {

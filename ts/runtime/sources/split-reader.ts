@@ -9,6 +9,7 @@ import { BATCH_SIZE, batchOf } from '../../operators/messages.js'
 import type { Barrier, OperatorSetup, Snapshot, Tick } from '../../operators/setup.js'
 import { WatermarkMerger } from '../../operators/watermark-merger.js'
 import { settlesWithin } from '../../waiting.js'
+import { type GuardOptions, PositionGuards } from './position-guards.js'
 import { SourceOperator } from './source-operator.js'
 import type { SourceTime } from './source-time.js'
 import { type Fetched, type SavedSplit, Split } from './split.js'
@@ -19,13 +20,9 @@ const REST = 5
 /** How long closing waits for a read that the abort has not ended. */
 const LAST_READ = 100
 
-export interface ReaderOptions {
+export interface ReaderOptions extends GuardOptions {
   source: Source<unknown>
   watermarks: WatermarkSpec | undefined
-  /** Whether a batch's position must be durable before the batch goes out. */
-  atMostOnce: boolean
-  /** Undefined when the job has no checkpoints. */
-  requestCheckpoint: (() => void) | undefined
 }
 
 /** Reads one task's splits of a Source in turn, a batch at a time, and only when there is room for it. */
@@ -41,6 +38,7 @@ export class SplitReader extends SourceOperator {
   private reading: Split[] = []
   readonly merger = new WatermarkMerger(0, { waitsForLaggards: true })
   private readonly aborter = new AbortController()
+  private readonly guards: PositionGuards
   private readonly inOrder: boolean
   private turn = 0
   private listed: 'not yet' | 'so far' | 'all' = 'not yet'
@@ -51,6 +49,7 @@ export class SplitReader extends SourceOperator {
     super(setup)
     this.source = options.source
     this.options = options
+    this.guards = new PositionGuards(options)
     this.inOrder = options.source.sequential === true && options.watermarks === undefined
     // Each of many splits may listen to the one signal.
     setMaxListeners(0, this.aborter.signal)
@@ -70,7 +69,7 @@ export class SplitReader extends SourceOperator {
       if (clock !== undefined) split.clock.restore(clock)
       split.lane.watermark = split.clock.watermark
     }
-    if (guarded) this.guard(split, position)
+    if (guarded) this.guards.guard(split, position)
   }
 
   /** A round of `addSplit` is over. It takes effect in the next turn, when no barrier can be half-way. */
@@ -152,7 +151,12 @@ export class SplitReader extends SourceOperator {
   override snapshot({ id, track }: Barrier): Snapshot {
     const splits = this.splits.map((split): SavedSplit => {
       const { name, ended, clock } = split
-      return { name, position: this.positionToSave(split, id), ended, clock: clock?.save() }
+      return {
+        name,
+        position: this.guards.positionToSave(split, id, this.aborter.signal.aborted),
+        ended,
+        clock: clock?.save(),
+      }
     })
     if (track) this.saved = { id, positions: splits.map(({ name, position }) => [name, position]) }
     return { item: { splits, leftBehind: this.sourceTime?.leftBehind }, essential: true }
@@ -161,7 +165,7 @@ export class SplitReader extends SourceOperator {
   override async commit(id: number): Promise<void> {
     const told = this.saved?.id === id && this.source.checkpointed !== undefined ? this.saved.positions : []
     for (const [name, position] of told) if (position !== undefined) await this.source.checkpointed!(name, position)
-    for (const split of this.reading) if (split.guard?.checkpoint === id) split.guard = undefined
+    this.guards.release(this.reading, id)
     this.job.wake()
   }
 
@@ -222,34 +226,10 @@ export class SplitReader extends SourceOperator {
       if (signal.aborted) {
         if (split.fetched === 'end' || this.source.replayable !== false) split.fetched = undefined
       } else if (failure !== undefined) this.job.fail(this.failure(failure.error))
-      else this.guardFetched(split)
+      else this.guards.guardFetched(split)
       this.job.wake()
     })
-    this.guardFetched(split)
-  }
-
-  private guardFetched(split: Split): void {
-    if (this.needsGuard(split.fetched)) this.guard(split, split.fetched.position)
-  }
-
-  private needsGuard(fetched: Split['fetched']): fetched is Fetched {
-    const { atMostOnce, requestCheckpoint } = this.options
-    return atMostOnce && requestCheckpoint !== undefined && typeof fetched === 'object' && fetched.records.length > 0
-  }
-
-  private positionToSave({ position, guard, fetched }: Split, checkpoint: number): unknown {
-    // A batch that one checkpoint has released may not be out when the next comes, which must not go back on it.
-    if (guard === undefined) return this.needsGuard(fetched) ? fetched.position : position
-    // After a stop, a batch that is still guarded never goes out.
-    if (this.aborter.signal.aborted) return position
-    guard.checkpoint ??= checkpoint
-    return guard.position
-  }
-
-  private guard(split: Split, position: unknown): void {
-    if (this.options.requestCheckpoint === undefined) return
-    split.guard = { position, checkpoint: undefined }
-    this.options.requestCheckpoint()
+    this.guards.guardFetched(split)
   }
 
   private emit(split: Split, { records, timestamps, position, failed = [], caughtUp = false }: Fetched): boolean {

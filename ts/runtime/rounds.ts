@@ -1,0 +1,82 @@
+import type { Clock, Tick } from '../operators/setup.js'
+import type { Board } from './board.js'
+import type { Lifeline } from './lifeline.js'
+import type { Peer } from './links.js'
+import type { Network } from './network.js'
+import { Pacer } from './pacer.js'
+import { publish } from './reports.js'
+import { SourceOperator } from './sources/source-operator.js'
+
+/** Gives each task of a share its turn, and lets the other shares know what came of it. */
+export class Rounds {
+  readonly pacer: Pacer
+  /** Whether the time of each step is counted. */
+  isWatched = false
+
+  constructor(
+    private readonly network: Network,
+    private readonly peers: ReadonlyMap<number, Peer>,
+    private readonly board: Board,
+    private readonly life: Lifeline,
+  ) {
+    this.pacer = new Pacer(network, board)
+  }
+
+  /** Returns whether anything was done. */
+  run(): boolean {
+    const { loops } = this.network
+    let worked = false
+    for (const peer of this.peers.values()) peer.poll()
+    this.pacer.update()
+    for (let i = 0; i < loops.length && !this.life.isCut(); i++) {
+      const began = this.isWatched ? performance.now() : NaN
+      if (!loops[i].step()) continue
+      if (began >= 0) loops[i].busy += performance.now() - began
+      worked = true
+      // At once, so that another thread does not wait for this one's later stages.
+      this.flush()
+    }
+    if (this.life.isCut()) return false
+    worked = this.publish() || worked
+    this.flush()
+    return worked
+  }
+
+  tick(tick: Tick): void {
+    this.publish()
+    for (const loop of this.network.loops) loop.tick(tick)
+    this.publish()
+  }
+
+  publish(): boolean {
+    let news = false
+    for (const loop of this.network.loops) news = publish(loop, this.board) || news
+    if (news) for (const [task, peer] of this.peers) if (this.pacer.isPausing(task)) peer.nudge()
+    return news
+  }
+
+  untilDeadline(clock: Clock): number {
+    const deadlines = this.network.operators().map((operator) => operator.nextDeadline())
+    return Math.min(...deadlines.filter((deadline) => !Number.isNaN(deadline))) - clock.now()
+  }
+
+  allFinished(): boolean {
+    return this.network.loops.every(({ task }) => task.hasFinished())
+  }
+
+  /** After a stop, a source's pending read no longer counts, but what it has read does. */
+  isAtRest(stopped: boolean): boolean {
+    return (
+      this.network.loops.every((loop) => loop.isSettled()) &&
+      this.network
+        .operators()
+        .every((operator) =>
+          stopped && operator instanceof SourceOperator ? operator.isDrained() : !operator.isWaiting(),
+        )
+    )
+  }
+
+  private flush(): void {
+    for (const peer of this.peers.values()) peer.flush()
+  }
+}

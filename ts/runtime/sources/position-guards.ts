@@ -1,0 +1,45 @@
+import type { Fetched, Split } from './split.js'
+
+export interface GuardOptions {
+  /** Whether a batch's position must be durable before the batch goes out. */
+  atMostOnce: boolean
+  /** Undefined when the job has no checkpoints. */
+  requestCheckpoint: (() => void) | undefined
+}
+
+/** Holds a split back until a position is in a complete checkpoint: a start that was just worked out, or a batch's end. */
+export class PositionGuards {
+  private readonly options: GuardOptions
+
+  constructor(options: GuardOptions) {
+    this.options = options
+  }
+
+  guard(split: Split, position: unknown): void {
+    if (this.options.requestCheckpoint === undefined) return
+    split.guard = { position, checkpoint: undefined }
+    this.options.requestCheckpoint()
+  }
+
+  guardFetched(split: Split): void {
+    if (this.needsGuard(split.fetched)) this.guard(split, split.fetched.position)
+  }
+
+  positionToSave({ position, guard, fetched }: Split, checkpoint: number, stopping: boolean): unknown {
+    // A batch that one checkpoint has released may not be out when the next comes, which must not go back on it.
+    if (guard === undefined) return this.needsGuard(fetched) ? fetched.position : position
+    // After a stop, a batch that is still guarded never goes out.
+    if (stopping) return position
+    guard.checkpoint ??= checkpoint
+    return guard.position
+  }
+
+  release(splits: readonly Split[], checkpoint: number): void {
+    for (const split of splits) if (split.guard?.checkpoint === checkpoint) split.guard = undefined
+  }
+
+  private needsGuard(fetched: Split['fetched']): fetched is Fetched {
+    const { atMostOnce, requestCheckpoint } = this.options
+    return atMostOnce && requestCheckpoint !== undefined && typeof fetched === 'object' && fetched.records.length > 0
+  }
+}
