@@ -1,6 +1,7 @@
 import test from 'ava'
 import { statusParts } from '../../dist/cli/display/lines.js'
 import { formatBytes, formatDuration, formatShort, formatWatermark } from '../../dist/monitor/format.js'
+import { folder } from '../jobs/support.js'
 import { tailrace } from './processes.js'
 
 const view = (takenAt, source, rest) => ({
@@ -41,4 +42,10 @@ test('without a terminal, --progress plain gives a summary and no control codes'
   t.is(code, 0)
   t.regex(stderr, /^tailrace: finished after [\d.]+ m?s: 6,133 records read, 132 written, 0 late, 0 failed\n$/m)
   t.false(stderr.includes('\x1b'))
+})
+
+test('the summary says why a job that had finished reads nothing', async (t) => {
+  const words = ['run', 'examples/flights/job.ts', '--progress', 'plain', '--checkpoint-dir', folder(t)]
+  t.notRegex((await tailrace(t, words)).stderr, /already ended/)
+  t.regex((await tailrace(t, words)).stderr, /resumed from checkpoint \d+; its input had already ended/)
 })

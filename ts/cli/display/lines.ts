@@ -41,8 +41,10 @@ export function summaryLines({ status }: JobResult, view: JobView): string[] {
   const { read, written, late, failed } = totalsOf(view)
   const { restoredFrom, restarts, checkpoints } = view
   const lastCheckpoint = checkpoints?.latest.at(-1)
+  const hadEnded = status === 'finished' && restoredFrom !== undefined && read === 0 && checkpoints?.latest.length === 0
   const notes = [
     restoredFrom !== undefined && `resumed from checkpoint ${restoredFrom}`,
+    hadEnded && 'its input had already ended, so to run it again give it an empty checkpoint directory',
     restarts > 0 && `${plural(restarts, 'restart')}, and the counts are since the last`,
     lastCheckpoint && `last checkpoint ${lastCheckpoint.id}`,
   ].filter((note) => typeof note === 'string')

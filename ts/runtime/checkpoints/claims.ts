@@ -48,7 +48,8 @@ export function claim(
   throw new UsageError(
     'UNCLAIMED_STATE',
     `The checkpoint has state that no operator claims, of ${unclaimed.join(', ')}. An operator without a uid is known by its ` +
-      `kind, its name and the stateful operators before it; its name and its code cannot both change at once. ${GIVE_UIDS} To discard that state, set dropUnclaimedState (--drop-unclaimed-state).`,
+      `kind, its name and the stateful operators before it; its name and its code cannot both change at once. ${GIVE_UIDS} ` +
+      'If the state is that of another job, give this one a checkpoint directory of its own. To discard it, set dropUnclaimedState (--drop-unclaimed-state).',
   )
 }
 
