@@ -8,6 +8,8 @@ import { startJob } from 'tailrace'
 
 const WARM_UP_SECONDS = 3
 const SECONDS = 8
+/** Until then V8 collects garbage now and then, to shrink the heap. */
+const SETTLING_SECONDS = 25
 
 async function running(parallelism, perSecond, length, use) {
   const delays = new Float64Array(new SharedArrayBuffer(8 * length)).fill(NaN)
@@ -33,7 +35,7 @@ const latencies = (parallelism, perSecond) =>
 
 const idleShare = (parallelism) =>
   running(parallelism, 1e-3, 2, async () => {
-    await sleep(1000 * WARM_UP_SECONDS)
+    await sleep(1000 * SETTLING_SECONDS)
     const before = process.cpuUsage()
     await sleep(1000 * SECONDS)
     const { user, system } = process.cpuUsage(before)

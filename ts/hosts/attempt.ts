@@ -8,7 +8,7 @@ import type { Settings } from './settings.js'
 
 /** How often the sinks of a job without checkpoints prepare and commit. */
 const COMMIT_INTERVAL = 1000
-const STALL_CHECK_INTERVAL = 250
+const STALL_CHECK_INTERVAL = 1000
 
 /** One try at a job in real time: from its starting point to its end, a stop or a failure. */
 export class Attempt {

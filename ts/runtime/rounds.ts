@@ -12,6 +12,7 @@ export class Rounds {
   readonly pacer: Pacer
   /** Whether the time of each step is counted. */
   isWatched = false
+  private timesWithNews = 0
 
   constructor(
     private readonly network: Network,
@@ -51,8 +52,14 @@ export class Rounds {
   publish(): boolean {
     let news = false
     for (const loop of this.network.loops) news = publish(loop, this.board) || news
-    if (news) for (const [task, peer] of this.peers) if (this.pacer.isPausing(task)) peer.nudge()
-    return news
+    if (!news) return false
+    this.timesWithNews++
+    for (const [task, peer] of this.peers) if (this.pacer.isPausing(task)) peer.nudge()
+    return true
+  }
+
+  progress(): number {
+    return this.network.operators().reduce((sum, each) => sum + each.recordsIn + each.recordsOut(), this.timesWithNews)
   }
 
   untilDeadline(clock: Clock): number {

@@ -6,14 +6,18 @@ import type { Lifeline } from './lifeline.js'
 /** An await lets no timer or socket run, so the loop hands the thread back this often. */
 const SLICE = 2
 const TICK = 20
-/** A longer gap between ticks means that the thread was busy, and could not have noticed input. */
-const MOST_ATTENTIVE = 25
+/** Waking every 20 ms costs over 1% of a core, so while nothing moves, ticks come further apart: an eighth of that time. */
+const SLOWEST_TICK = 200
+/** A tick that is later than this means that the thread was busy, and could not have noticed input. */
+const MOST_LATENESS = 5
 
 export interface Schedule {
   /** Gives every task a turn, and returns whether any did something. */
   round(): boolean
   /** Absent if real time does not count. */
   tick?(tick: Tick): void
+  /** Changes whenever a record or a watermark has moved. */
+  progress(): number
   /** Milliseconds until there will be work without any wake. */
   untilDeadline(): number
   fail(error: unknown): void
@@ -27,6 +31,10 @@ export class Scheduler {
   private readonly conditions = new Set<{ holds: () => boolean; atRest: boolean; met: Deferred<void> }>()
   private wakeUp: (() => void) | undefined
   private woken = false
+  private lastTick = 0
+  private progress = NaN
+  /** For how long `progress` has been the same. */
+  private quiet = 0
 
   constructor(schedule: Schedule, life: Lifeline, { keepsAlive }: { keepsAlive: boolean }) {
     this.schedule = schedule
@@ -62,8 +70,7 @@ export class Scheduler {
 
   private async run(): Promise<void> {
     const { schedule } = this
-    let lastTurn = performance.now()
-    let lastTick = lastTurn
+    let lastTurn = (this.lastTick = performance.now())
     while (!this.life.isCut()) {
       this.woken = false
       const worked = schedule.round()
@@ -73,11 +80,23 @@ export class Scheduler {
       if (performance.now() - lastTurn < SLICE) continue
       await nextTurn()
       lastTurn = performance.now()
-      const elapsed = lastTurn - lastTick
-      if (elapsed < TICK || this.life.isCut()) continue
-      lastTick = lastTurn
-      schedule.tick?.({ elapsed, attentive: Math.min(elapsed, MOST_ATTENTIVE) })
+      if (lastTurn - this.lastTick >= TICK && !this.life.isCut()) this.tickIfDue(lastTurn)
     }
+  }
+
+  private tickIfDue(now: number): void {
+    const [elapsed, period] = [now - this.lastTick, this.period()]
+    if (elapsed < period) return
+    this.lastTick = now
+    this.quiet += elapsed
+    this.schedule.tick?.({ elapsed, attentive: Math.min(elapsed, period + MOST_LATENESS) })
+  }
+
+  private period(): number {
+    const progress = this.schedule.progress()
+    if (progress !== this.progress) this.quiet = 0
+    this.progress = progress
+    return Math.max(TICK, Math.min(this.quiet / 8, SLOWEST_TICK))
   }
 
   private meetConditions(worked: boolean): boolean {
@@ -96,7 +115,8 @@ export class Scheduler {
     await new Promise<void>((resolve) => {
       this.wakeUp = resolve
       if (!this.keepsAlive && this.conditions.size === 0) return
-      timer = setTimeout(resolve, Math.max(1, Math.min(TICK, this.schedule.untilDeadline())))
+      const untilTick = Math.max(TICK, Math.ceil(this.lastTick + this.period() - performance.now()) + 1)
+      timer = setTimeout(resolve, Math.max(1, Math.min(untilTick, this.schedule.untilDeadline())))
     })
     this.wakeUp = undefined
     clearTimeout(timer)

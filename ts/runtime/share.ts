@@ -82,6 +82,7 @@ export class Share implements ShareHandle {
     const schedule = {
       round: () => this.rounds.run(),
       tick: testing ? undefined : (tick: Tick) => this.tick(tick),
+      progress: () => this.rounds.progress(),
       untilDeadline: () => (testing ? Infinity : this.rounds.untilDeadline(clock)),
       fail,
     }

@@ -49,7 +49,8 @@ test.serial('a bootstrap wait holds 1 GiB, and names that limit', async (t) => {
 })
 
 test.serial('a source function can be 1 GiB ahead, and is then told that limit', async (t) => {
-  const source = { run: (ctx) => (range(1100).forEach(() => ctx.collect(LARGE)), NEVER) }
+  // One that awaits ctx.ready() can be two batches ahead, so those are always allowed.
+  const source = { run: (ctx) => (range(4000).forEach(() => ctx.collect(LARGE)), NEVER) }
   await t.throwsAsync(
     run(t, (env) => env.addSource(source).addSink(() => {})),
     { message: /More than 1 GiB.*ctx\.ready/ },
