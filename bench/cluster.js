@@ -10,6 +10,9 @@ import { expected, readCommand } from './command.js'
 
 const INTERVAL = 1000
 const LEAST_RATIO = 0.7
+/** For the sizing in docs/flink.md: millions of records a second, and the room to catch up after a restart. */
+const MILLIONS = 100
+const HEADROOM = 1.5
 
 const call = readCommand('npm run bench:flink -- [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', [
   'runs',
@@ -63,6 +66,12 @@ const cellsOf = ({ rate, micros, bytes }) => [
   bytes.toFixed(1),
 ]
 
+function sizingOf({ micros, bytes }) {
+  const cores = Math.ceil(MILLIONS * micros * HEADROOM)
+  return [cores, Math.ceil(cores / 2), Math.ceil((MILLIONS * bytes * 8) / 1000)].map(String)
+}
+
+const sizings = []
 console.log(`Parallelism ${parallelism}, a checkpoint every ${INTERVAL} ms; the fastest of ${runs} run(s)\n`)
 printRow(['workload', 'records/s', 'CPU µs/record', 'bytes/record', 'speed / Java'])
 for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', 'keyed-1k']) {
@@ -74,6 +83,9 @@ for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', '
   const [own, java] = [ownRuns, javaRuns].map(fastest)
   printRow([`${workload}, tailrace`, ...cellsOf(own), (own.rate / java.rate).toFixed(2)])
   printRow([`${workload}, Java`, ...cellsOf(java)])
+  sizings.push([workload, ...sizingOf(own)])
   if (own.rate / java.rate < LEAST_RATIO) process.exitCode = 1
 }
+console.log(`\nWorked out from those, for ${MILLIONS} million records a second in tailrace\n`)
+for (const row of [['workload', 'cores', 'parallelism', 'Gbit/s'], ...sizings]) printRow(row)
 console.log(`\nEvery run gave the right outputs. ${process.exitCode ? 'A' : 'No'} ratio is below ${LEAST_RATIO}.`)

@@ -1,6 +1,7 @@
-import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { spawnSync } from 'node:child_process'
+import { closeSync, openSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import test from 'ava'
-import { temporaryFolder } from '../../cli/processes.js'
+import { root, temporaryFolder } from '../../cli/processes.js'
 import { freshCluster, jobFile, runOnFlink } from './support.js'
 
 const FAILING = jobFile('failing.ts')
@@ -38,6 +39,15 @@ test.serial('process.exit() counts as an error of the job, and is not retried fo
   const { code, stderr } = await runOnFlink(t, FAILING, [], ['exit'])
   t.is(code, 1, stderr)
   t.regex(stderr, /^tailrace: The job's code called process\.exit\(7\)\./m)
+})
+
+test.serial('output that the command cannot write fails the job, and is not lost in silence', (t) => {
+  const readOnly = openSync(FAILING, 'r')
+  t.teardown(() => closeSync(readOnly))
+  const args = ['bin/tailrace.js', 'run', 'examples/shapes/job.ts', '--flink', process.env.FLINK_URL]
+  const { status, stderr } = spawnSync(process.execPath, args, { cwd: root, stdio: ['ignore', readOnly, 'pipe'] })
+  t.is(status, 1, String(stderr))
+  t.regex(String(stderr), /cannot write to its standard output: EBADF/)
 })
 
 test.serial('too few slots', async (t) => {

@@ -93,6 +93,9 @@ test.serial('a job that is cancelled in Flink goes on from its last checkpoint, 
   t.is(repeating.code, 1)
   t.regex(repeating.stderr, new RegExp(`holds newer state than .* go on with --restore-from ${last}\\.`))
 
+  const regrouped = await runOnFlink(t, jobFile('sequence-64.js'), ['--restore-from', last], [folder])
+  t.regex(regrouped.stderr, /refused the job: The saved state has 128 key groups, and the job has 64\./)
+
   const incomplete = join(last, '../chk-1000000')
   mkdirSync(incomplete)
   t.regex(
