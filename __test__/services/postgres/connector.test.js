@@ -96,7 +96,7 @@ test('keys that only the server takes for one are upserted in order, in a partit
   t.deepEqual(await db.sql(`SELECT n FROM ${table}`), ['3'])
 })
 
-test('a sink that waits long for a checkpoint slows down, and says why', async (t) => {
+test.serial('a sink that waits long for a checkpoint slows down, and says why', async (t) => {
   const table = await db.table('body text')
   const checkpointing = { directory: temporaryFolder(t), interval: 600_000 }
   const env = StreamExecutionEnvironment.getExecutionEnvironment({ checkpointing })

@@ -29,7 +29,8 @@ export function testSink(db) {
     t.deepEqual(await rowsOf(table), ['1 a', '1 a', '2 b', '3 none', '4 none', '5 NULL'])
   })
 
-  test('upserts of any fields have the effect of running one by one', async (t) => {
+  // The heavy tests run alone, since they would keep the others from connecting in time.
+  test.serial('upserts of any fields have the effect of running one by one', async (t) => {
     const table = await db.table('a int, b int, x int, y int, PRIMARY KEY (a, b)')
     const value = fc.option(fc.nat(999))
     const record = fc.record({ a: fc.nat(30), b: fc.nat(9), x: value, y: value }, { requiredKeys: ['a', 'b'] })
@@ -70,7 +71,7 @@ export function testSink(db) {
     )
   })
 
-  test('more values than a statement has parameters, and a row larger than a chunk, go in', async (t) => {
+  test.serial('more values than a statement has parameters, and a row larger than a chunk, go in', async (t) => {
     const table = await db.table(`id int, body ${db.name === 'mysql' ? 'longtext' : 'text'}`)
     await write(
       numbers(70_000).map((id) => ({ id, body: id === 500 ? '€'.repeat(2e6) : 'é' })),
@@ -252,7 +253,7 @@ export function testSink(db) {
     })
   }
 
-  test('while a commit is held up the job stops reading, and a cancel does not wait for it', async (t) => {
+  test.serial('while a commit is held up the job stops reading, and a cancel does not wait for it', async (t) => {
     const table = await db.table('body text')
     let [read, isHeld] = [0, false]
     const url = await startProxy(t, db, table, () => ((isHeld = true), 'hold request'))
