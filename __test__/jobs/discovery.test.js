@@ -66,6 +66,7 @@ test('the watermark that a split left behind survives a restore and a rescale', 
   source.end('b')
   await until(() => fired.length === 2)
   t.deepEqual(fired, [1000, 8000])
+  await reaches(second, 9499)
   t.is(await watermarkOf(second), 9499)
 })
 
