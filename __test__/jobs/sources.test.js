@@ -83,6 +83,8 @@ test('checkpoints go on after a split has ended, and it is not read again', asyn
   const start = () => hosted(t, (env) => env.fromSource(source).addSink(into(seen)), { parallelism: 2, checkpointing })
   const job = await start()
   await until(() => seen.length === 3)
+  // The end of a split comes in a read after that of its last record.
+  await steady(() => seen.length)
   t.deepEqual(told, {})
   await job.checkpoint()
   t.deepEqual(told, { a: 1, b: 2 })
