@@ -12,3 +12,6 @@ export function compile<F>(parameters: string, body: string): F | undefined {
     return undefined
   }
 }
+
+/** The only form in which a field's name may enter generated source. */
+export const quote = (name: string): string => JSON.stringify(name)

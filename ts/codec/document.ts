@@ -1,6 +1,6 @@
 // A value together with the shapes that it uses, so that any thread or process can read it.
 
-import { claim, damaged } from './bytes.js'
+import { claim, damaged, pointAt } from './bytes.js'
 import { ValueReader } from './reader.js'
 import { readString, writeString } from './scalars.js'
 import { learnShape, shapeWithId } from './shapes.js'
@@ -39,10 +39,9 @@ export function encodeValue(value: unknown): Uint8Array {
 }
 
 export function decodeValue(bytes: Uint8Array): unknown {
-  const { buffer, byteOffset, length } = bytes
+  const { length } = bytes
   if (length <= HEADER_BYTES) throw damaged('it ends too early')
-  const reader = new ValueReader()
-  reader.point(Buffer.from(buffer, byteOffset, length), new DataView(buffer, byteOffset, length), 0)
+  const reader = pointAt(new ValueReader(), bytes)
   const version = reader.u8()
   if (version !== VERSION) throw damaged(`its format version is ${version}, not ${VERSION}`)
   const shapesAt = reader.u32()

@@ -1,6 +1,6 @@
 // A batch on its way between tasks. Its keys stay encoded from the sender's routing to the receiver's store.
 import type { Key } from '../api/values.js'
-import { ByteReader } from '../codec/bytes.js'
+import { ByteReader, pointAt } from '../codec/bytes.js'
 import { decodeValue, encodeValue } from '../codec/document.js'
 import { readKey } from '../codec/keys.js'
 import { type Batch, batchOf } from '../operators/messages.js'
@@ -26,9 +26,7 @@ export class RoutedBatch implements Batch {
   /** Only records that must wait need these. */
   get keys(): readonly Key[] {
     if (this.decodedKeys !== undefined) return this.decodedKeys
-    const { buffer, byteOffset, length } = this.encodedKeys.bytes
-    const reader = new ByteReader()
-    reader.point(Buffer.from(buffer, byteOffset, length), new DataView(buffer, byteOffset, length), 0)
+    const reader = pointAt(new ByteReader(), this.encodedKeys.bytes)
     return (this.decodedKeys = this.records.map(() => readKey(reader)))
   }
 }

@@ -1,5 +1,5 @@
 // Reads a key's saved bytes without a store, to show them. docs/checkpoint-format.md describes them.
-import { ByteReader, claim, damaged } from '../codec/bytes.js'
+import { ByteReader, claim, damaged, pointAt } from '../codec/bytes.js'
 import type { ColumnInfo } from './column.js'
 
 const FIRST_COLUMN = 2
@@ -24,11 +24,6 @@ export interface Payload {
   /** In event time, then in processing time. */
   readonly timers: [number[], number[]]
   readonly cells: SavedCell[]
-}
-
-export function pointAt<Reader extends ByteReader>(reader: Reader, { buffer, byteOffset, length }: Uint8Array): Reader {
-  reader.point(Buffer.from(buffer, byteOffset, length), new DataView(buffer, byteOffset, length), 0)
-  return reader
 }
 
 /** A keyed log's payloads as they stand at its end, under the keys' bytes as Latin-1. */

@@ -1,7 +1,7 @@
 // Records as cells of 8 bytes, each with a tag. A run of plain objects of one shape is packed and unpacked by loops that
 // are generated for that shape. Field names enter their source only as JSON string literals.
 import type { ByteReader } from '../../codec/bytes.js'
-import { compile } from '../../codec/compile.js'
+import { compile, quote } from '../../codec/compile.js'
 import { readLatin1, readString } from '../../codec/scalars.js'
 
 const enum Cell {
@@ -45,8 +45,6 @@ export interface CellReader extends Cells {
 /** Packs the records at `places[from]` and on, for as long as they have the shape. Returns where it stopped. */
 export type PackRun = (writer: CellWriter, records: readonly unknown[], places: Uint32Array, from: number) => number
 export type UnpackRun = (reader: CellReader, records: unknown[], from: number, to: number) => void
-
-const quote = (name: string): string => JSON.stringify(name)
 
 /** Undefined where code generation is disallowed. */
 export function makePackRun(fields: readonly string[]): PackRun | undefined {

@@ -1,4 +1,4 @@
-import { ByteReader } from '../../codec/bytes.js'
+import { ByteReader, pointAt } from '../../codec/bytes.js'
 import { decodeValue } from '../../codec/document.js'
 import { learnShape, type Shape } from '../../codec/shapes.js'
 import { roomForRecords } from '../../operators/output.js'
@@ -20,8 +20,8 @@ export function unpack(packed: Uint8Array): [records: unknown[], times?: Float64
     at: 0,
     others,
     nextOther: 0,
-    text: readerOf(layout, Section.Text),
-    keys: readerOf(layout, Section.Keys),
+    text: pointAt(new ByteReader(), layout.bytesOf(Section.Text)),
+    keys: pointAt(new ByteReader(), layout.bytesOf(Section.Keys)),
     keyEnds: layout.endsOf(Section.KeyEnds),
   }
   const records = roomForRecords(layout.records)
@@ -40,11 +40,4 @@ export function unpack(packed: Uint8Array): [records: unknown[], times?: Float64
 function unpackRunOf(shape: Shape): UnpackRun {
   if (!unpackRuns.has(shape)) unpackRuns.set(shape, makeUnpackRun(shape.fields!))
   return unpackRuns.get(shape)!
-}
-
-function readerOf(layout: Layout, section: Section): ByteReader {
-  const reader = new ByteReader()
-  const [{ buffer }, start, length] = [layout.bytes, layout.start(section), layout.length(section)]
-  reader.point(Buffer.from(buffer, start, length), new DataView(buffer, start, length), 0)
-  return reader
 }
