@@ -1,6 +1,7 @@
+import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { startTailrace, tailrace, temporaryFolder } from '../../cli/processes.js'
+import { linesOf, startTailrace, tailrace, temporaryFolder } from '../../cli/processes.js'
 import { LENGTH } from './jobs/everything.js'
 import {
   advance,
@@ -62,3 +63,19 @@ test.serial('the state of a local run starts the job on the cluster', async (t) 
   succeeded(t, await cluster.ended)
   await isExact(t, folder)
 })
+
+for (const parallelism of ['2', '3']) {
+  test.serial(`a job resumes from a released savepoint of Flink, at parallelism ${parallelism}`, async (t) => {
+    const [whole, resumed, savepoint] = [temporaryFolder(t), temporaryFolder(t), temporaryFolder(t)]
+    const job = '__test__/formats/flink-job.js'
+    const linesIn = (folder) => readdirSync(folder).flatMap((name) => linesOf(readFileSync(join(folder, name), 'utf8')))
+    succeeded(t, await tailrace(t, ['run', job, '--', whole]))
+    t.is(new Set(linesIn(whole).map((line) => JSON.parse(line)[0])).size, 8)
+
+    cpSync('__test__/fixtures/flink-1', savepoint, { recursive: true })
+    succeeded(t, await runOnFlink(t, job, ['--parallelism', parallelism, '--restore-from', savepoint], [resumed]))
+    t.deepEqual(linesIn(resumed).toSorted(), linesIn(whole).toSorted())
+    const attempts = new Set(readdirSync(resumed).map((name) => name.split('-')[1]))
+    t.is(attempts.size, 2, 'The output from before the savepoint is committed from it, and not made again.')
+  })
+}
