@@ -9,7 +9,7 @@ import { runInJava } from './cluster/java.js'
 import { expected, readCommand } from './command.js'
 
 const INTERVAL = 1000
-const LEAST_RATIO = 0.7
+const MIN_RATIO = 0.7
 /** For the sizing in docs/flink.md: millions of records a second, and the room to catch up after a restart. */
 const MILLIONS = 100
 const HEADROOM = 1.5
@@ -84,8 +84,8 @@ for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', '
   printRow([`${workload}, tailrace`, ...cellsOf(own), (own.rate / java.rate).toFixed(2)])
   printRow([`${workload}, Java`, ...cellsOf(java)])
   sizings.push([workload, ...sizingOf(own)])
-  if (own.rate / java.rate < LEAST_RATIO) process.exitCode = 1
+  if (own.rate / java.rate < MIN_RATIO) process.exitCode = 1
 }
 console.log(`\nWorked out from those, for ${MILLIONS} million records a second in tailrace\n`)
 for (const row of [['workload', 'cores', 'parallelism', 'Gbit/s'], ...sizings]) printRow(row)
-console.log(`\nEvery run gave the right outputs. ${process.exitCode ? 'A' : 'No'} ratio is below ${LEAST_RATIO}.`)
+console.log(`\nEvery run gave the right outputs. ${process.exitCode ? 'A' : 'No'} ratio is below ${MIN_RATIO}.`)

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { readCommand, sizes } from './command.js'
 import { median } from './figures.js'
 
-const MOST_COST = 0.03
+const MAX_COST = 0.03
 const PATHS = ['api/job', 'api/broadcast', 'metrics']
 const READ_EVERY_MS = 1000
 
@@ -77,7 +77,7 @@ for (const workload of workloads) {
 }
 // A single workload has too few pairs to tell 3% from noise.
 printRow('all', all)
-if (median(all) < 1 - MOST_COST) {
-  console.error(`The dashboard costs more than ${100 * MOST_COST}%. On a busy machine, try more --runs.`)
+if (median(all) < 1 - MAX_COST) {
+  console.error(`The dashboard costs more than ${100 * MAX_COST}%. On a busy machine, try more --runs.`)
   process.exitCode = 1
 }

@@ -1,7 +1,7 @@
 // Checkpoints that interrupt the firing of timers, and so save the records that wait behind them.
 import test from 'ava'
 import { OutputTag, WatermarkStrategy } from 'tailrace'
-import { standingOf } from '../../dist/bundle/internals.js'
+import { jobStatusOf } from '../../dist/bundle/internals.js'
 import {
   gate,
   hosted,
@@ -151,7 +151,7 @@ test('event time is not said to stand still while timers wait for a slow sink', 
     events.keyBy(byKey).process(fn).name('held up').sinkTo(sink).name('slow')
   })
   const letTimePass = async () => {
-    for (const _ of range(2)) await standingOf(job).execution.stalls.tick(10_000)
+    for (const _ of range(2)) await jobStatusOf(job).coordinator.stalls.tick(10_000)
     await sleep(1)
   }
   await until(async () => (await metricsOf(job, 'slow')).recordsIn > KEYS)

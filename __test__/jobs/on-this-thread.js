@@ -1,14 +1,21 @@
 // Runs a job module as the threads host does, a share for each task with ports between them, but on this thread. So its
 // functions can close over a test's variables.
-import { buildPlans, linkOver, LocalCrew, Share, startModule, SystemClock } from '../../dist/bundle/internals.js'
+import {
+  buildPlans,
+  linkOver,
+  LocalDeployment,
+  Executor,
+  startModule,
+  SystemClock,
+} from '../../dist/bundle/internals.js'
 
-class LinkedCrew extends LocalCrew {
+class LinkedDeployment extends LocalDeployment {
   constructor(plans, credits) {
     super(plans)
     this.credits = credits
   }
 
-  shares(options, coordinator) {
+  executors(options, coordinator) {
     const links = this.plans.map(() => new Map())
     return this.plans.map((plan, task) => {
       for (let other = task + 1; other < links.length; other++) {
@@ -17,7 +24,7 @@ class LinkedCrew extends LocalCrew {
         links[other].set(task, linkOver(port2))
       }
       const plans = new Map([[task, plan]])
-      return new Share(
+      return new Executor(
         options,
         { plans, links: links[task], clock: new SystemClock(), credits: this.credits },
         coordinator,
@@ -30,6 +37,6 @@ class LinkedCrew extends LocalCrew {
 export function startOnThisThread(module, { credits, ...given } = {}) {
   return startModule(module, given, async ({ job, args, options }, parallelism) => ({
     build: async () =>
-      new LinkedCrew(await buildPlans((env) => job.build(env, [...args]), parallelism, options), credits),
+      new LinkedDeployment(await buildPlans((env) => job.build(env, [...args]), parallelism, options), credits),
   }))
 }

@@ -1,7 +1,7 @@
 import { measureValue } from './measure.js'
 
 /** The limit on records that wait in memory in one place. */
-export const MOST_HELD_BYTES = 2 ** 30
+export const MAX_HELD_BYTES = 2 ** 30
 /** About what V8 adds to a small object that waits in an array. */
 const OVERHEAD = 48
 

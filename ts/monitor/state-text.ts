@@ -4,15 +4,15 @@ import { formatTime } from './format.js'
 import type { Entry, KeyState, StateContents } from './key-state.js'
 import type { StateText } from './view.js'
 
-const MOST_TIMERS = 20
-const MOST_CHARACTERS = 10_000
+const MAX_TIMERS = 20
+const MAX_CHARACTERS = 10_000
 
 export function keyText({ key, states, timers }: KeyState): { key: string; states: StateText[] } {
   const timerText = (kind: string, times: number[]): StateText => ({
     name: 'timers',
     kind,
     count: times.length,
-    entries: times.slice(0, MOST_TIMERS).map((time) => ({ label: '', value: formatTime(time) })),
+    entries: times.slice(0, MAX_TIMERS).map((time) => ({ label: '', value: formatTime(time) })),
   })
   const timerTexts = [timerText('event time', timers.eventTime), timerText('processing time', timers.processingTime)]
   return { key: valueText(key), states: [...states.map(stateText), ...timerTexts.filter(({ count }) => count > 0)] }
@@ -24,7 +24,7 @@ export function stateText({ entries, ...state }: StateContents): StateText {
 
 export function valueText(value: unknown): string {
   const text = inspect(value, { depth: 8, breakLength: Infinity, compact: true, maxStringLength: 2000 })
-  return text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}…` : text
+  return text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS)}…` : text
 }
 
 function labelOf(entry: Entry): string {

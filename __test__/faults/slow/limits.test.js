@@ -3,7 +3,7 @@ import test from 'ava'
 import { ListStateDescriptor, MapStateDescriptor, TumblingProcessingTimeWindows } from 'tailrace'
 import { hosted, NEVER, range, run } from '../../jobs/support.js'
 
-const MOST_ITEMS = 16_000_000
+const MAX_ITEMS = 16_000_000
 const LARGE = 'x'.repeat(2 ** 20)
 
 const endless = (record, batch = 4000) => ({
@@ -26,7 +26,7 @@ test.serial('a list takes 16 million items, and names that limit', async (t) => 
     ),
     { message: /'hoarder'.*limit of 16 million items/ },
   )
-  t.true(added >= MOST_ITEMS && added < 1.1 * MOST_ITEMS, `${added} items`)
+  t.true(added >= MAX_ITEMS && added < 1.1 * MAX_ITEMS, `${added} items`)
 })
 
 test.serial('a window takes 16 million records, and names that limit', async (t) => {

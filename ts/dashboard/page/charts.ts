@@ -14,7 +14,7 @@ interface ChartKind {
 }
 
 const HEIGHT = 132
-const LEAST_SPAN = 30_000
+const MIN_SPAN = 30_000
 
 const KINDS: ChartKind[] = [
   {
@@ -80,7 +80,7 @@ class Chart {
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, sync: { key: 'time' } },
       scales: {
-        x: { range: (_plot, first, last) => [Math.min(first, last - LEAST_SPAN), last] },
+        x: { range: (_plot, first, last) => [Math.min(first, last - MIN_SPAN), last] },
         y: { range: (_plot, _least, largest) => [0, kind.top(largest ?? 0)] },
       },
       axes: [

@@ -13,9 +13,9 @@ const LAYOUTS = {
   narrow: { rankdir: 'TB', along: 'y', width: 136, nodesep: 8, ranksep: 40 },
 } as const
 /** A graph that would have to shrink more than this scrolls. */
-const LEAST_SCALE = 0.75
+const MIN_SCALE = 0.75
 const LABEL_CHARACTER = 6.2
-const MOST_LABEL_CHARACTERS = 16
+const MAX_LABEL_CHARACTERS = 16
 const ROUTINGS = { forward: '', hash: 'by key', broadcast: 'broadcast', rebalance: 'rebalance' }
 
 interface Point {
@@ -48,10 +48,10 @@ export function showGraph(parent: HTMLElement, operators: OperatorView[], sample
       narrow: draw(operators, 'narrow'),
     }
   const room = parent.clientWidth
-  const isAcross = drawn.across.width * LEAST_SCALE <= room || room >= 900
+  const isAcross = drawn.across.width * MIN_SCALE <= room || room >= 900
   const chosenLayout = isAcross ? 'across' : drawn.down.width <= room ? 'down' : 'narrow'
   const { width, height, cards, edges } = drawn[chosenLayout]
-  const scale = Math.max(LEAST_SCALE, Math.min(1, Math.floor((100 * room) / width) / 100))
+  const scale = Math.max(MIN_SCALE, Math.min(1, Math.floor((100 * room) / width) / 100))
 
   const lines = svg(
     'svg',
@@ -142,7 +142,7 @@ function draw(operators: OperatorView[], direction: Layout): Drawing {
 
 function labelOf({ routing, tag }: EdgeView): string {
   const label = [tag, ROUTINGS[routing]].filter(Boolean).join(', ')
-  return label.length > MOST_LABEL_CHARACTERS ? `${label.slice(0, MOST_LABEL_CHARACTERS - 1)}…` : label
+  return label.length > MAX_LABEL_CHARACTERS ? `${label.slice(0, MAX_LABEL_CHARACTERS - 1)}…` : label
 }
 
 /** It passes each point in the direction of the flow. */

@@ -16,7 +16,7 @@ const enum Cell {
 }
 
 /** A longer string is better copied on its own. */
-const MOST_TEXT = 128
+const MAX_TEXT = 128
 
 export interface Cells {
   readonly tags: Uint8Array
@@ -57,7 +57,7 @@ export function makePackRun(fields: readonly string[]): PackRun | undefined {
       if (typeof value === 'number') {
         if ((value | 0) === value && (value !== 0 || 1 / value > 0)) { tags[at] = ${Cell.Int32}; words[2 * at] = value }
         else { tags[at] = ${Cell.Float64}; floats[at] = value }
-      } else if (typeof value !== 'string' || value.length > ${MOST_TEXT}) { tags[at] = ${Cell.Other}; others.push(value) }
+      } else if (typeof value !== 'string' || value.length > ${MAX_TEXT}) { tags[at] = ${Cell.Other}; others.push(value) }
       else if (keys !== undefined && value === keys[place]) tags[at] = ${Cell.Key}
       else { tags[at] = ${Cell.Text}; words[2 * at] = value.length; text += value }
       at++`,

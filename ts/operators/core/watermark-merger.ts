@@ -1,12 +1,12 @@
 import type { Signal } from './messages.js'
 
-export interface Standing {
+export interface WatermarkStatus {
   readonly watermark: number
   readonly idle: boolean
 }
 
 /** The signals that take a reader from one standing to the next. One that ends goes straight there, without waking. */
-export function signalsBetween(before: Standing, { watermark, idle }: Standing): Signal[] {
+export function signalsBetween(before: WatermarkStatus, { watermark, idle }: WatermarkStatus): Signal[] {
   const signals: Signal[] = []
   if (before.idle && !idle && watermark < Infinity) signals.push({ kind: 'idle', idle })
   if (watermark > before.watermark) signals.push({ kind: 'watermark', time: watermark })

@@ -1,5 +1,5 @@
 // Reaches a job's relay through Flink's REST API, which takes and gives objects in Java's serial form.
-import { CONDUCTOR_UID } from '../shipment.js'
+import { COORDINATOR_UID } from '../job-descriptor.js'
 import type { Rest } from './rest.js'
 
 const u16 = (value: number): Buffer => Buffer.of(value >> 8, value & 0xff)
@@ -26,7 +26,7 @@ export async function askOverRest(rest: Rest, job: string, request: string): Pro
   length.writeBigUInt64BE(BigInt(request.length))
   const { serializedCoordinationResult: result } = await rest.send<{ serializedCoordinationResult: string }>(
     'POST',
-    `/jobs/${job}/coordinators/${CONDUCTOR_UID}`,
+    `/jobs/${job}/coordinators/${COORDINATOR_UID}`,
     { serializedCoordinationRequest: Buffer.concat([REQUEST, length, Buffer.from(request)]).toString('base64') },
   )
   // The answer's string is the last thing in its stream.

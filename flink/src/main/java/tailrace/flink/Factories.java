@@ -14,7 +14,7 @@ final class Factories {
     private Factories() {}
 
     static OneInputStreamOperatorFactory<byte[], byte[]> head(TaskSetup setup) {
-        return setup.stage() == 0 ? new Conductor(setup) : new Plain(setup, ChainingStrategy.HEAD);
+        return setup.stage() == 0 ? new Coordinator(setup) : new Plain(setup, ChainingStrategy.HEAD);
     }
 
     static OneInputStreamOperatorFactory<byte[], byte[]> member() {
@@ -44,8 +44,8 @@ final class Factories {
         }
     }
 
-    private static final class Conductor extends Plain implements CoordinatedOperatorFactory<byte[]> {
-        Conductor(TaskSetup setup) {
+    private static final class Coordinator extends Plain implements CoordinatedOperatorFactory<byte[]> {
+        Coordinator(TaskSetup setup) {
             super(setup, ChainingStrategy.ALWAYS);
         }
 

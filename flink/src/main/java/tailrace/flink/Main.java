@@ -30,14 +30,14 @@ public final class Main {
         var env = StreamExecutionEnvironment.getExecutionEnvironment();
         List<SingleOutputStreamOperator<byte[]>> heads = new ArrayList<>();
         for (JsonNode stage : job.get("stages")) {
-            DataStream<byte[]> input = heads.isEmpty() ? pulse(env) : inputOf(stage, heads);
+            DataStream<byte[]> input = heads.isEmpty() ? barrierSource(env) : inputOf(stage, heads);
             heads.add(addStage(job, heads.size(), input));
         }
         env.executeAsync(job.get("name").asText());
     }
 
-    private static DataStream<byte[]> pulse(StreamExecutionEnvironment env) {
-        return env.fromSource(new Pulse(), WatermarkStrategy.noWatermarks(), "barriers", FRAMES)
+    private static DataStream<byte[]> barrierSource(StreamExecutionEnvironment env) {
+        return env.fromSource(new BarrierSource(), WatermarkStrategy.noWatermarks(), "barriers", FRAMES)
                 .uid("tailrace-pulse")
                 .setParallelism(1);
     }

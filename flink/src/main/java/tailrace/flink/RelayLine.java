@@ -13,11 +13,11 @@ import org.apache.flink.util.SerializedValue;
 /** Carries a Node process's requests to the relay on the JobManager. */
 final class RelayLine {
     private final TaskOperatorEventGateway gateway;
-    private final OperatorID conductor;
+    private final OperatorID coordinator;
 
-    RelayLine(Environment environment, String conductorUid) {
+    RelayLine(Environment environment, String coordinatorUid) {
         gateway = environment.getOperatorCoordinatorEventGateway();
-        conductor = new OperatorID(StreamGraphHasherV2.generateUserSpecifiedHash(conductorUid));
+        coordinator = new OperatorID(StreamGraphHasherV2.generateUserSpecifiedHash(coordinatorUid));
     }
 
     /** Gives the frame that answers it. */
@@ -25,7 +25,7 @@ final class RelayLine {
         int id = Frame.first(request);
         try {
             return gateway.sendRequestToCoordinator(
-                            conductor, new SerializedValue<>(new Relay.Request(Frame.text(request))))
+                            coordinator, new SerializedValue<>(new Relay.Request(Frame.text(request))))
                     .thenApply(
                             answer -> Frame.of(Frame.RELAY, id, 0, ((CollectCoordinationResponse) answer).getVersion()))
                     .exceptionally(error -> Frame.of(Frame.RELAY, id, 1, error.toString()));

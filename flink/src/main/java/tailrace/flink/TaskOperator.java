@@ -79,7 +79,7 @@ final class TaskOperator extends MemberOperator {
             groups = new KeyGroupParts(getKeyedStateBackend(), task.getMaxNumberOfParallelSubtasks());
         }
 
-        var relay = new RelayLine(environment, setup.conductor());
+        var relay = new RelayLine(environment, setup.coordinator());
         node = new NodeProcess(environment, setup, Bundle.unpack(environment, getRuntimeContext()));
         node.listen(frame -> {
             if (Frame.type(frame) == Frame.RELAY) relay.ask(frame).thenAccept(node::send);

@@ -10,5 +10,5 @@ import java.io.Serializable;
  * @param entry the script that Node runs, within the bundle
  * @param attached whether the command line follows the job
  */
-record TaskSetup(int stage, int tasks, int operators, String conductor, String entry, boolean attached)
+record TaskSetup(int stage, int tasks, int operators, String coordinator, String entry, boolean attached)
         implements Serializable {}

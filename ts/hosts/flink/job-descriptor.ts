@@ -7,16 +7,16 @@ import type { Plan, PlannedNode } from '../../graph/planned.js'
 export const FILES = {
   /** For Java: the stages. */
   layout: 'job.json',
-  /** A `Shipment`, as v8.serialize writes it. */
-  shipment: 'job.bin',
+  /** A `JobDescriptor`, as v8.serialize writes it. */
+  descriptor: 'job.bin',
   module: 'job.mjs',
   /** A savepoint of a local run, under the ids of the operators that claim its parts. */
   savepoint: 'savepoint',
 }
 
-export const CONDUCTOR_UID = 'tailrace-conductor'
+export const COORDINATOR_UID = 'tailrace-conductor'
 
-export interface Shipment {
+export interface JobDescriptor {
   /** An outline, without the job's functions. */
   readonly plan: Plan
   readonly args: readonly string[]
@@ -29,14 +29,14 @@ export interface Shipment {
   readonly startsFrom: 'nothing' | 'local savepoint' | 'Flink savepoint'
 }
 
-export interface Place {
+export interface Subtask {
   readonly stage: number
   readonly task: number
 }
 
 /** Every task of every stage is a share, with a process of its own. Flink's stage 0 is the conductor, so it counts from 1. */
-export class Shares {
-  readonly places: Place[] = []
+export class ClusterPlacement {
+  readonly subtasks: Subtask[] = []
   private readonly plan: Plan
   /** By node index. */
   private readonly firsts: number[] = []
@@ -44,8 +44,8 @@ export class Shares {
   constructor(plan: Plan) {
     this.plan = plan
     plan.stages.forEach((nodes, stage) => {
-      for (const { index } of nodes) this.firsts[index] = this.places.length
-      for (let task = 0; task < nodes[0].tasks; task++) this.places.push({ stage, task })
+      for (const { index } of nodes) this.firsts[index] = this.subtasks.length
+      for (let task = 0; task < nodes[0].tasks; task++) this.subtasks.push({ stage, task })
     })
   }
 
@@ -53,7 +53,7 @@ export class Shares {
     return this.firsts[node.index] + task
   }
 
-  receiversOf({ stage, task }: Place): Set<number> {
+  receiversOf({ stage, task }: Subtask): Set<number> {
     const nodes = this.plan.stages[stage]
     const readers = nodes.flatMap((node) => node.readers).filter(({ node }) => !nodes.includes(node))
     return new Set(
@@ -61,7 +61,7 @@ export class Shares {
     )
   }
 
-  sendersTo({ stage }: Place): Set<number> {
+  sendersTo({ stage }: Subtask): Set<number> {
     const edges = this.plan.stages[stage][0].inputs.flat()
     return new Set(edges.flatMap(({ from }) => Array.from({ length: from.tasks }, (_, task) => this.of(from, task))))
   }

@@ -1,14 +1,14 @@
 import { isChained, type PlannedNode, upstreamOf } from '../../graph/planned.js'
 import { makesWatermarks, timedInputs, usesEventTime } from '../../graph/timing.js'
-import { type Board, Figure } from '../../operators/core/progress-table.js'
-import type { Pauses, Standing } from '../../operators/sources/alignment.js'
+import { type ProgressTable, Field } from '../../operators/core/progress-table.js'
+import type { Pauses, GroupStatus } from '../../operators/sources/alignment.js'
 import type { SourceOperator } from '../../operators/sources/source-operator.js'
-import type { Network } from './wiring.js'
+import type { Wiring } from './wiring.js'
 
 /** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
 const MUCH_HELD = 64 << 20
 
-interface Meeting {
+interface AlignmentGroup {
   readonly node: PlannedNode
   /** Each source upstream, with the operators that make the watermarks which reach the node from it. */
   readonly members: { source: PlannedNode; clocks: PlannedNode[] }[]
@@ -24,22 +24,22 @@ interface Wait {
  * Decides which of a share's sources read. One is paused while its records could only wait for a bootstrap, and a split is paused
  * while it is far ahead of those that it meets in event time. A source that a bootstrap awaits is never paused.
  */
-export class Pacer {
+export class WatermarkAligner {
   /** Nothing is read yet. */
   holdAll = true
-  private readonly board: Board
+  private readonly progressTable: ProgressTable
   private readonly sources: { node: PlannedNode; operators: SourceOperator[] }[]
-  private readonly meetings: Meeting[]
+  private readonly groups: AlignmentGroup[]
   private readonly pauses: Pauses = new Map()
   private waits: Wait[]
 
-  constructor(network: Network, board: Board) {
-    this.board = board
-    const { nodes } = network
+  constructor(wiring: Wiring, progressTable: ProgressTable) {
+    this.progressTable = progressTable
+    const { nodes } = wiring
     this.sources = nodes
       .filter(({ inputs }) => inputs.length === 0)
-      .map((node) => ({ node, operators: network.operatorsOf(node) as SourceOperator[] }))
-    this.meetings = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
+      .map((node) => ({ node, operators: wiring.operatorsOf(node) as SourceOperator[] }))
+    this.groups = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
     this.waits = nodes
       .filter(({ spec }) => 'ordering' in spec && spec.ordering === 'bootstrap')
       .map((node) => ({ node, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }))
@@ -47,12 +47,12 @@ export class Pacer {
 
   update(): void {
     if (!this.holdAll && this.waits.length > 0)
-      this.waits = this.waits.filter(({ node }) => this.board.any(node, Figure.AwaitsBootstrap))
+      this.waits = this.waits.filter(({ node }) => this.progressTable.any(node, Field.AwaitsBootstrap))
     const { waits } = this
-    const meetings = this.meetings
+    const groups = this.groups
       .filter(({ node }) => this.holdsRecords(node))
       .map(({ node, members }) => ({
-        meeting: node.index,
+        group: node.index,
         members,
         slowest: Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock)))),
       }))
@@ -61,41 +61,41 @@ export class Pacer {
       const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
       operators.forEach((operator) => {
         const task = operator.setup.taskIndex
-        const standings: Standing[] = []
-        for (const { meeting, members, slowest } of awaited ? [] : meetings) {
+        const statuses: GroupStatus[] = []
+        for (const { group, members, slowest } of awaited ? [] : groups) {
           const clocks = members.find(({ source }) => source === node)?.clocks
           if (clocks === undefined) continue
           const watermarks = clocks.filter((clock) => clock !== node).map((clock) => this.assignedBy(clock, node, task))
           const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
           const direct = clocks.includes(node)
           // An idle assigner has no say, and its source must be read to wake it. So it only counts as waited for.
-          standings.push({ meeting, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
+          statuses.push({ group, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
         }
-        operator.pace = { paused, standings, pauses: this.pauses }
+        operator.alignment = { paused, statuses, pauses: this.pauses }
       })
     }
   }
 
   /** Whether something upstream has records that it is not sending. */
   isHeldUpstream(node: PlannedNode): boolean {
-    return [node, ...upstreamOf(node.inputs)].some((upstream) => this.board.any(upstream, Figure.HoldsBack))
+    return [node, ...upstreamOf(node.inputs)].some((upstream) => this.progressTable.any(upstream, Field.HoldsBack))
   }
 
   /** Whether a source of that task index, in any share, is paused. */
   isPausing(task: number): boolean {
-    return this.sources.some(({ node }) => task < node.tasks && this.board.get(node, task, Figure.Pausing) > 0)
+    return this.sources.some(({ node }) => task < node.tasks && this.progressTable.get(node, task, Field.Pausing) > 0)
   }
 
   /** An assigner in the source's own stage sees the records of one task alone. */
   private assignedBy(assigner: PlannedNode, source: PlannedNode, task: number): number {
     let head = assigner
     while (isChained(head)) head = head.inputs[0][0].from
-    return head === source ? this.board.watermarkOf(assigner, task) : this.watermarkOf(assigner)
+    return head === source ? this.progressTable.watermarkOf(assigner, task) : this.watermarkOf(assigner)
   }
 
   /** A source function that has emitted no watermark may never do so, and is not waited for. */
   private watermarkOf(clock: PlannedNode): number {
-    const watermark = this.board.activeWatermark(clock)
+    const watermark = this.progressTable.activeWatermark(clock)
     return clock.spec.kind === 'addSource' && watermark === -Infinity ? Infinity : watermark
   }
 
@@ -108,13 +108,13 @@ export class Pacer {
       ('ordering' in spec && spec.ordering === 'event-time')
     )
       return true
-    return this.board.any(node, Figure.AwaitsWatermark)
+    return this.progressTable.any(node, Field.AwaitsWatermark)
   }
 
   private onlyFeeds(source: PlannedNode, waits: readonly Wait[]): boolean {
     const fed = waits.filter(({ held }) => held.has(source))
     if (fed.length === 0) return false
-    if (fed.some(({ node }) => this.board.most(node, Figure.HeldBytes) > MUCH_HELD)) return true
+    if (fed.some(({ node }) => this.progressTable.max(node, Field.HeldBytes) > MUCH_HELD)) return true
     const reached = new Set([source])
     for (const { readers, inputs } of reached) {
       if (readers.length === 0 && inputs.length > 0) return false
@@ -124,7 +124,7 @@ export class Pacer {
   }
 }
 
-function membersOf(node: PlannedNode): Meeting['members'] {
+function membersOf(node: PlannedNode): AlignmentGroup['members'] {
   const upstream = upstreamOf(timedInputs(node), (other) => (makesWatermarks(other) ? [] : timedInputs(other)))
   const clocks = [...upstream].filter((other) => makesWatermarks(other) || other.spec.kind === 'addSource')
   const members = new Map<PlannedNode, PlannedNode[]>()

@@ -1,13 +1,13 @@
 // The job's threads, simulated: a real Share for each task index, with late links between them and to the coordinator.
 import { SystemClock } from '../../dist/operators/core/clocks.js'
-import { LocalCrew } from '../../dist/runtime/local-deployment.js'
-import { Share } from '../../dist/runtime/executor/executor.js'
+import { LocalDeployment } from '../../dist/runtime/local-deployment.js'
+import { Executor } from '../../dist/runtime/executor/executor.js'
 import { current } from './process.js'
 
 /** The phase of the process that a call to a share begins. */
 const PHASES = { recover: 'recovery', restore: 'recovery', read: 'running', hasFinished: 'ending' }
 
-export class SimulatedCrew extends LocalCrew {
+export class SimulatedDeployment extends LocalDeployment {
   constructor(plans, credits, note) {
     super(plans)
     Object.assign(this, { credits, note })
@@ -19,7 +19,7 @@ export class SimulatedCrew extends LocalCrew {
     return super.check(saved, dropUnclaimed)
   }
 
-  shares(options, coordinator) {
+  executors(options, coordinator) {
     const { plans, credits } = this
     const links = plans.map(() => new Map())
     for (let task = 0; task < plans.length; task++) {
@@ -30,10 +30,10 @@ export class SimulatedCrew extends LocalCrew {
       }
     }
     return plans.map((plan, task) => {
-      const [toShare, toCoordinator] = [current.orderedChannel(), current.orderedChannel()]
+      const [toExecutor, toCoordinator] = [current.orderedChannel(), current.orderedChannel()]
       const setup = { plans: new Map([[task, plan]]), links: links[task], clock: new SystemClock(), credits }
-      const share = new Share(options, setup, remote(coordinator, toCoordinator, toShare))
-      return remote(share, toShare, toCoordinator)
+      const executor = new Executor(options, setup, remote(coordinator, toCoordinator, toExecutor))
+      return remote(executor, toExecutor, toCoordinator)
     })
   }
 }

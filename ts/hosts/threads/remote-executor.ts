@@ -2,7 +2,7 @@ import { warn } from '../../base/errors.js'
 import { deferred, settlesWithin } from '../../base/waiting.js'
 import type { SavedJob } from '../../checkpoint/parts.js'
 import type { OperatorReport } from '../../monitor/reports.js'
-import type { PlainCall, ShareHandle } from '../../runtime/protocol.js'
+import type { PlainCall, ExecutorHandle } from '../../runtime/protocol.js'
 import { unpackError } from '../rpc/packed-errors.js'
 import { lend } from './remote-checkpoint.js'
 import type { Thread } from './thread.js'
@@ -11,22 +11,22 @@ import type { Thread } from './thread.js'
 const PATIENCE = 3000
 
 /** The share on a thread. If that has died, it still gives its last report, and closes. */
-export function remoteShare(thread: Thread): ShareHandle {
+export function remoteExecutor(thread: Thread): ExecutorHandle {
   const { calls } = thread
   const closed = deferred()
   let lastReport: OperatorReport[] = []
-  let isCut = false
+  let isCancelled = false
   let endLoan: (() => void) | undefined
 
   const plain =
     <Name extends PlainCall>(method: Name) =>
-    (...args: Parameters<ShareHandle[Name]>) =>
-      calls.call('share', [method, args]) as ReturnType<ShareHandle[Name]>
+    (...args: Parameters<ExecutorHandle[Name]>) =>
+      calls.call('executor', [method, args]) as ReturnType<ExecutorHandle[Name]>
 
   /** A function that never returns holds its thread, and only ending the thread stops it. */
   async function endIfStuck(): Promise<void> {
     do {
-      if (await settlesWithin(calls.call('cutShort', []), PATIENCE)) continue
+      if (await settlesWithin(calls.call('cancel', []), PATIENCE)) continue
       const problem = `The thread of task ${thread.task} has not answered for ${PATIENCE / 1000} s`
       warn('THREAD_STUCK', `${problem}, and was ended without closing its functions. One of them may never return.`)
       return thread.end()
@@ -63,14 +63,14 @@ export function remoteShare(thread: Thread): ShareHandle {
       }
       return lastReport
     },
-    cutShort() {
-      if (!isCut) void endIfStuck()
-      isCut = true
+    cancel() {
+      if (!isCancelled) void endIfStuck()
+      isCancelled = true
     },
     async close() {
       const failures = await calls.call('close', []).catch(() => [])
       // From here on the thread may be another attempt's.
-      isCut = true
+      isCancelled = true
       thread.attempt = undefined
       closed.resolve()
       endLoan?.()

@@ -5,7 +5,7 @@ import type { Tick } from './setup.js'
 
 const PERIOD = 200
 
-export interface SavedClock {
+export interface SavedGenerator {
   watermark: number
   latest: number
   sinceWatermark: number
@@ -15,7 +15,7 @@ export interface SavedClock {
  * Applies a watermark strategy to one split, or to one task's share of a stream. With a built-in strategy the watermarks
  * depend on the records alone: one follows every `every` of them, however they were batched, and one each lull.
  */
-export class EventClock {
+export class WatermarkGeneratorRunner {
   watermark = -Infinity
   idle = false
 
@@ -49,11 +49,11 @@ export class EventClock {
     this.generator = spec.generator.kind === 'custom' ? spec.generator.create() : undefined
   }
 
-  save(): SavedClock {
+  save(): SavedGenerator {
     return { watermark: this.watermark, latest: this.latest, sinceWatermark: this.sinceWatermark }
   }
 
-  restore(saved: SavedClock): void {
+  restore(saved: SavedGenerator): void {
     this.watermark = saved.watermark
     this.latest = saved.latest
     this.sinceWatermark = saved.sinceWatermark

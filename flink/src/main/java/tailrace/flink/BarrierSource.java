@@ -17,7 +17,7 @@ import org.apache.flink.core.io.SimpleVersionedSerializer;
  * The only source that Flink sees. It gives no records, only barriers, and ends when the conductor says so. Until then
  * no subtask finishes, which matters because Flink drops the state of one that has.
  */
-final class Pulse implements Source<byte[], SourceSplit, Boolean> {
+final class BarrierSource implements Source<byte[], SourceSplit, Boolean> {
     @Override
     public Boundedness getBoundedness() {
         return Boundedness.CONTINUOUS_UNBOUNDED;
