@@ -1,11 +1,7 @@
+import type { JobContext } from '../core/setup.js'
 import type { Fetched, Split } from './split.js'
 
-export interface GuardOptions {
-  /** Whether a batch's position must be durable before the batch goes out. */
-  atMostOnce: boolean
-  /** Undefined when the job has no checkpoints. */
-  requestCheckpoint: (() => void) | undefined
-}
+type GuardOptions = Pick<JobContext, 'atMostOnce' | 'requestCheckpoint'>
 
 /** Holds a split back until a position is in a complete checkpoint: a start that was just worked out, or a batch's end. */
 export class PositionGuards {

@@ -41,7 +41,7 @@ export class WatermarkAligner {
       .map((node) => ({ node, operators: wiring.operatorsOf(node) as SourceOperator[] }))
     this.groups = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
     this.waits = nodes
-      .filter(({ spec }) => 'ordering' in spec && spec.ordering === 'bootstrap')
+      .filter(({ info }) => info.broadcast?.ordering === 'bootstrap')
       .map((node) => ({ node, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }))
   }
 
@@ -96,19 +96,12 @@ export class WatermarkAligner {
   /** A source function that has emitted no watermark may never do so, and is not waited for. */
   private watermarkOf(clock: PlannedNode): number {
     const watermark = this.progressTable.activeWatermark(clock)
-    return clock.spec.kind === 'addSource' && watermark === -Infinity ? Infinity : watermark
+    return clock.info.watermarks === 'maybe own' && watermark === -Infinity ? Infinity : watermark
   }
 
   /** A process function waits for event time only while it has timers. */
   private holdsRecords(node: PlannedNode): boolean {
-    const { spec } = node
-    if (
-      spec.kind === 'window' ||
-      spec.kind === 'intervalJoin' ||
-      ('ordering' in spec && spec.ordering === 'event-time')
-    )
-      return true
-    return this.progressTable.any(node, Field.AwaitsWatermark)
+    return node.info.awaitsEventTime === 'records' || this.progressTable.any(node, Field.AwaitsWatermark)
   }
 
   private onlyFeeds(source: PlannedNode, waits: readonly Wait[]): boolean {
@@ -126,12 +119,11 @@ export class WatermarkAligner {
 
 function membersOf(node: PlannedNode): AlignmentGroup['members'] {
   const upstream = upstreamOf(timedInputs(node), (other) => (makesWatermarks(other) ? [] : timedInputs(other)))
-  const clocks = [...upstream].filter((other) => makesWatermarks(other) || other.spec.kind === 'addSource')
+  const clocks = [...upstream].filter(({ info }) => info.watermarks !== 'inputs')
   const members = new Map<PlannedNode, PlannedNode[]>()
   for (const clock of clocks) {
     for (const source of [clock, ...upstreamOf(timedInputs(clock), timedInputs)]) {
-      if (source.inputs.length === 0 && source.spec.kind !== 'testInput')
-        members.set(source, [...(members.get(source) ?? []), clock])
+      if (source.info.isAligned) members.set(source, [...(members.get(source) ?? []), clock])
     }
   }
   return Array.from(members, ([source, own]) => ({ source, clocks: own }))
