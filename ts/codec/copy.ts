@@ -1,8 +1,9 @@
 import { explain, guardDepth } from './faults.js'
-import { type Fields, Limit } from './format.js'
+import type { Fields } from './fields.js'
+import { Limit } from './format.js'
 import { copyEach } from './generate.js'
 import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, makeBinary } from './kinds.js'
-import { plainShapes, ShapeGuess, shapesOf } from './shape-trie.js'
+import { plainShapes, ShapeGuess } from './shape-trie.js'
 
 /** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
 export function copyValue<T>(value: T): T {
@@ -90,7 +91,7 @@ function copyOther(value: object, depth: number): unknown {
 
 function copyInstance(value: Fields, kind: Kind, depth: number): Fields {
   const target: Fields = Object.create(kind.prototype)
-  const shape = shapesOf(kind).find(value) ?? shapesOf(kind).admit(value, Object.keys(value))
+  const shape = kind.shapes.find(value) ?? kind.shapes.admit(value, Object.keys(value))
   return shape?.isAssignableOn(kind.prototype!)
     ? shape.copy(value, depth, copyObject, target)!
     : copyEach(Object.keys(value), value, depth, copyObject, target)

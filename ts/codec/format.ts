@@ -51,5 +51,3 @@ export const BINARY_TYPES = [
   // Only in newer versions of Node.
   (globalThis as { Float16Array?: Float32ArrayConstructor }).Float16Array,
 ] as const
-
-export type Fields = Record<string, unknown>

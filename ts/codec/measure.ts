@@ -1,5 +1,6 @@
 import { explain, FAULT, guardDepth } from './faults.js'
-import { type Fields, Limit } from './format.js'
+import type { Fields } from './fields.js'
+import { Limit } from './format.js'
 import { Form, isPlainArray, kindOf } from './kinds.js'
 import { ValueWriter } from './writer.js'
 

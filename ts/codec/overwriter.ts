@@ -1,4 +1,5 @@
-import { type Fields, Tag } from './format.js'
+import type { Fields } from './fields.js'
+import { Tag } from './format.js'
 import { ShapeGuess } from './shape-trie.js'
 
 /** After an object that did not fit, this many are not tried: most states are all numbers or never are. */

@@ -1,8 +1,9 @@
 import { ByteReader, claim, damaged } from './bytes.js'
 import { classNamed } from './classes.js'
-import { BINARY_TYPES, type Fields, Tag } from './format.js'
+import { type Fields, setField } from './fields.js'
+import { BINARY_TYPES, Tag } from './format.js'
 import { readEach } from './generate.js'
-import { Form, makeBinary, setField } from './kinds.js'
+import { Form, makeBinary } from './kinds.js'
 import { readCount, readLatin1, readScalar, readString } from './scalars.js'
 import { type Shape, shapeWithId } from './shapes.js'
 

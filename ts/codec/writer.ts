@@ -1,9 +1,10 @@
 import { ByteWriter } from './bytes.js'
 import { explain, FAULT, guardDepth, TOO_LARGE } from './faults.js'
-import { type Fields, Limit, Tag } from './format.js'
+import type { Fields } from './fields.js'
+import { Limit, Tag } from './format.js'
 import { bytesOf, Form, isPlainArray, type Kind, kindOf } from './kinds.js'
 import { writeBigInt, writeHeader, writeNumber, writeString } from './scalars.js'
-import { plainShapes, ShapeGuess, shapesOf } from './shape-trie.js'
+import { plainShapes, ShapeGuess } from './shape-trie.js'
 import { ShapeSet } from './shapes.js'
 
 /** More than generated code ever reserves beyond what it writes. */
@@ -123,7 +124,7 @@ export class ValueWriter extends ByteWriter {
       case Form.Instance:
         return this.instance(value as Fields, kind, depth)
       case Form.Coded: {
-        const shape = shapesOf(kind).coded()
+        const shape = kind.shapes.coded()
         this.shapes.add(shape)
         this.shapeId(shape.low, shape.high)
         return this.nested(kind.codec!.encode(value), depth)
@@ -148,7 +149,7 @@ export class ValueWriter extends ByteWriter {
   }
 
   private instance(value: Fields, kind: Kind, depth: number): void {
-    const shape = shapesOf(kind).find(value) ?? shapesOf(kind).admit(value, Object.keys(value))
+    const shape = kind.shapes.find(value) ?? kind.shapes.admit(value, Object.keys(value))
     if (shape?.write(this, value, depth)) return this.shapes.add(shape)
     this.u8(Tag.InlineInstance)
     writeString(this, kind.name)
