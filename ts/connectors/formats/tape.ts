@@ -1,4 +1,6 @@
 // Builds values from the tape that `crates/core/src/formats/tape.rs` writes, which also says what each cell holds.
+import { compile, quote } from '../../codec/compile.js'
+import { type Fields, setField } from '../../codec/fields.js'
 import { formats, type Progress } from '../../native/formats.js'
 
 const enum Tag {
@@ -15,29 +17,16 @@ const enum Tag {
   True,
 }
 
-type Fields = Record<string, unknown>
 type Builder = (tape: TapeReader) => Fields
 
 /** Generating code costs about as much as building this many objects without it. */
 const USES_BEFORE_GENERATING = 64
 const SHARED_BYTES = 1 << 20
 
-function setField(object: Fields, name: string, value: unknown): void {
-  // Assigning to an inherited name, such as __proto__, could run a setter or throw.
-  if (name in object)
-    Object.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
-  else object[name] = value
-}
-
 /** undefined where code generation is disallowed. */
 function generate(names: readonly string[]): Builder | undefined {
-  const key = (name: string) => (name === '__proto__' ? '["__proto__"]' : JSON.stringify(name))
-  try {
-    // oxlint-disable-next-line no-implied-eval
-    return new Function('tape', `return {${names.map((name) => `${key(name)}: tape.value()`).join(',')}}`) as Builder
-  } catch {
-    return undefined
-  }
+  const key = (name: string) => (name === '__proto__' ? '["__proto__"]' : quote(name))
+  return compile<Builder>('tape', `return {${names.map((name) => `${key(name)}: tape.value()`).join(',')}}`)
 }
 
 /** Every reader of a thread uses the same memory, since a tape is read to its end before the next is written. */
