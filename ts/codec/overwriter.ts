@@ -1,22 +1,23 @@
+import { Cooldown } from '../base/cooldown.js'
 import type { Fields } from './fields.js'
 import { Tag } from './format.js'
 import { ShapeGuess } from './shape-trie.js'
 
 /** After an object that did not fit, this many are not tried: most states are all numbers or never are. */
-const REST = 16
+const COOLDOWN_OBJECTS = 16
 
 /** Turns the bytes of a number, or of a plain object of numbers, into those of a like value where they lie. */
 export class Overwriter {
   private readonly shapes = new ShapeGuess()
-  private resting = 0
+  private readonly cooldown = new Cooldown(COOLDOWN_OBJECTS)
 
   /** Returns false, having changed nothing, if the value needs other tags. */
   write(view: DataView, at: number, value: unknown): boolean {
     if (typeof value === 'number') return overwriteNumber(view, at, value)
-    if (typeof value !== 'object' || value === null || (this.resting > 0 && this.resting-- > 0)) return false
+    if (typeof value !== 'object' || value === null || this.cooldown.skips()) return false
     if (view.getUint8(at) !== Tag.Shaped || Array.isArray(value) || ArrayBuffer.isView(value)) return false
     if (this.shapes.find(value as Fields)?.overwrite(view, at, value as Fields) === true) return true
-    this.resting = REST
+    this.cooldown.start()
     return false
   }
 }
