@@ -29,7 +29,7 @@ export class MinHeap<T> {
     items[at] = item
   }
 
-  /** It must not be empty. */
+  /** The heap must not be empty. */
   pop(): T {
     const { items } = this
     const least = items[0]

@@ -55,7 +55,7 @@ function copyOther(value: object, depth: number): unknown {
   switch (kind.form) {
     case Form.Plain: {
       const names = Object.keys(value)
-      // The next such record will find its shape. One of another realm may have a shape already.
+      // Gives the next such record a shape. An object of another realm is skipped: it may have a shape already.
       if (kind.prototype === Object.prototype) plainShapes.admit(value as Fields, names)
       return copyEach(names, value as Fields, depth, copyObject, {})
     }
@@ -80,7 +80,7 @@ function copyOther(value: object, depth: number): unknown {
     case Form.Instance:
       return copyInstance(value as Fields, kind, depth)
     case Form.Coded:
-      // What encode returns may be part of the original.
+      // The encoded form is copied, since it may share objects with the original.
       return kind.codec!.decode(copyAny(kind.codec!.encode(value), depth))
     case Form.Unregistered:
       return hasFunctionField(value as Fields) ? value : copyInstance(value as Fields, kind, depth)

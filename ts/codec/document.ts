@@ -1,6 +1,6 @@
 // A value together with the shapes that it uses, so that any thread or process can read it.
 
-import { claim, damaged, pointAt } from './bytes.js'
+import { advance, damaged, pointAt } from './bytes.js'
 import { ValueReader } from './reader.js'
 import { readString, writeString } from './scalars.js'
 import { learnShape, shapeWithId } from './shapes.js'
@@ -12,7 +12,7 @@ const HEADER_BYTES = 9
 /** Levels that a document may put around a value that is itself nested to the limit. */
 const WRAPPING_LEVELS = 16
 
-/** Taken while in use, since a class's codec may encode a document of its own. */
+/** The reusable writer. It is undefined while in use, since a class's codec may encode a document of its own. */
 let idleWriter: ValueWriter | undefined
 
 export function encodeValue(value: unknown): Uint8Array {
@@ -56,13 +56,13 @@ export function decodeValue(bytes: Uint8Array): unknown {
     if (reader.position !== shapesAt) throw damaged('it does not end where it should')
     return value
   } catch (error) {
-    // Numbers, of up to 8 bytes, leave the check of their bounds to the DataView.
+    // Reading a number has no bounds check of its own, so a RangeError within 8 bytes of the end means truncation.
     throw error instanceof RangeError && reader.position + 8 > length ? damaged('it ends too early') : error
   }
 }
 
 function readShape(reader: ValueReader): void {
-  const at = claim(reader, 8)
+  const at = advance(reader, 8)
   const signature = readString(reader)
   if (shapeWithId(reader.view.getInt32(at, true), reader.view.getInt32(at + 4, true))?.signature === signature) return
   let className: unknown, fields: unknown

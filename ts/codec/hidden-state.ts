@@ -36,7 +36,10 @@ function lineage(prototype: object): object[] {
   return chain
 }
 
-/** Why own fields certainly cannot restore an instance, as the end of a sentence about its class. */
+/**
+ * Why an instance's own fields cannot restore it, worded to follow "which" in an error. Undefined if no reason is
+ * known.
+ */
 export function whyCodecIsNeeded(prototype: object): string | undefined {
   for (const link of lineage(prototype)) {
     const builtIn = nativeName(link)
@@ -46,7 +49,10 @@ export function whyCodecIsNeeded(prototype: object): string | undefined {
   return undefined
 }
 
-/** Errs towards true. `sample` stands for all instances of its class. */
+/**
+ * Whether instances may have state beyond their enumerable fields. It errs towards true, and judges the class by
+ * `sample` alone.
+ */
 export function mayHideState(sample: object): boolean {
   if (sample instanceof EventEmitter || sample instanceof EventTarget) return true
   for (const name of Reflect.ownKeys(sample)) {

@@ -5,9 +5,9 @@ import { Form, isPlainArray, kindOf } from './kinds.js'
 import { ValueWriter } from './writer.js'
 
 /** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
-const SURELY_FITS = Limit.ValueBytes / 2
-const FLAT_FIELDS = 12
-const FLAT_STRING = 64
+const MAX_SAFE_ESTIMATE_BYTES = Limit.ValueBytes / 2
+const MAX_FLAT_FIELDS = 12
+const MAX_FLAT_STRING_LENGTH = 64
 /** About what a value that passes `isSmallAndFlat` takes. */
 export const FLAT_BYTES = 64
 
@@ -16,7 +16,7 @@ export const FLAT_BYTES = 64
  * Past `budget` it returns Infinity, and leaves the rest of the value unchecked.
  */
 export function measureValue(value: unknown, budget: number): number {
-  const room = budget < SURELY_FITS ? Math.floor(budget) : SURELY_FITS
+  const room = budget < MAX_SAFE_ESTIMATE_BYTES ? Math.floor(budget) : MAX_SAFE_ESTIMATE_BYTES
   let left: number
   try {
     left = spend(value, room, 0)
@@ -24,7 +24,7 @@ export function measureValue(value: unknown, budget: number): number {
     throw explain(error, value, 'store')
   }
   if (left >= 0) return room - left
-  return budget <= SURELY_FITS ? Infinity : measureByWriting(value, budget)
+  return budget <= MAX_SAFE_ESTIMATE_BYTES ? Infinity : measureByWriting(value, budget)
 }
 
 /** A quicker test for the commonest case: a scalar, or a plain object of scalars, with no long string. */
@@ -32,12 +32,12 @@ export function isSmallAndFlat(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return isSmallScalar(value)
   if (value.constructor !== Object || Object.getPrototypeOf(value) !== Object.prototype) return false
   let fields = 0
-  for (const name in value) if (!isSmallScalar((value as Fields)[name]) || ++fields > FLAT_FIELDS) return false
+  for (const name in value) if (!isSmallScalar((value as Fields)[name]) || ++fields > MAX_FLAT_FIELDS) return false
   return true
 }
 
 function isSmallScalar(value: unknown): boolean {
-  if (typeof value === 'string') return value.length <= FLAT_STRING
+  if (typeof value === 'string') return value.length <= MAX_FLAT_STRING_LENGTH
   return typeof value === 'number' || typeof value === 'boolean' || value === null || value === undefined
 }
 
@@ -47,7 +47,10 @@ function measureByWriting(value: unknown, budget: number): number {
   return writer.position > budget ? Infinity : writer.position
 }
 
-/** Each of these returns what is left of `room`, and stops once that is negative. */
+/**
+ * The `spend` functions subtract a value's estimated bytes from `room` and return the rest. They stop once it is
+ * negative.
+ */
 function spend(value: unknown, room: number, depth: number): number {
   if (typeof value === 'number') return room - 9
   if (typeof value === 'string') return room - 5 - value.length

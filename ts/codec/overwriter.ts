@@ -3,10 +3,13 @@ import type { Fields } from './fields.js'
 import { Tag } from './format.js'
 import { ShapeGuess } from './shape-trie.js'
 
-/** After an object that did not fit, this many are not tried: most states are all numbers or never are. */
+/**
+ * After an object that could not be overwritten, this many are not tried: a state's values are mostly all numbers, or
+ * never.
+ */
 const COOLDOWN_OBJECTS = 16
 
-/** Turns the bytes of a number, or of a plain object of numbers, into those of a like value where they lie. */
+/** Updates an encoded number, or an encoded plain object of numbers, in place. */
 export class Overwriter {
   private readonly shapes = new ShapeGuess()
   private readonly cooldown = new Cooldown(COOLDOWN_OBJECTS)

@@ -1,4 +1,4 @@
-import { ByteReader, claim, damaged } from './bytes.js'
+import { ByteReader, advance, damaged } from './bytes.js'
 import { classNamed } from './classes.js'
 import { type Fields, setField } from './fields.js'
 import { BINARY_TYPES, Tag } from './format.js'
@@ -103,7 +103,7 @@ export class ValueReader extends ByteReader {
     const length = this.u32()
     const binaryType = this.u8()
     if (BINARY_TYPES[binaryType] === undefined) throw damaged(`this Node has no typed array of type ${binaryType}`)
-    const start = claim(this, length)
+    const start = advance(this, length)
     return makeBinary(binaryType, this.bytes.subarray(start, start + length))
   }
 }

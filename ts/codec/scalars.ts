@@ -1,17 +1,17 @@
 // Strings, numbers and bigints, which keys and values write alike. Each has exactly one encoding.
 
-import { type ByteReader, type ByteWriter, claim, damaged } from './bytes.js'
+import { type ByteReader, type ByteWriter, advance, damaged } from './bytes.js'
 import { compile } from './compile.js'
 import { Tag } from './format.js'
-import { RECENT_LENGTH, RECENT_REACH, recentString } from './recent-strings.js'
+import { MAX_RECENT_LENGTH, RECENT_LOAD_BYTES, recentString } from './recent-strings.js'
 
 /** Up to this length JavaScript is quicker than a call into Node. */
-const SHORT_LENGTH = 40
+const MAX_SHORT_LENGTH = 40
 export const BEYOND_LATIN1 = /[\u0100-\uffff]/
 
 export function writeString(writer: ByteWriter, text: string): void {
   const length = text.length
-  if (length > SHORT_LENGTH) return writeLongString(writer, text)
+  if (length > MAX_SHORT_LENGTH) return writeLongString(writer, text)
   writer.reserve(length + 1)
   const bytes = writer.bytes
   const start = writer.position + 1
@@ -40,7 +40,7 @@ function writeUtf16(writer: ByteWriter, text: string): void {
   writeHeader(writer, Tag.Utf16, length)
   writer.reserve(length * 2)
   const { view, position } = writer
-  if (length > SHORT_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
+  if (length > MAX_SHORT_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
   else for (let index = 0; index < length; index++) view.setUint16(position + index * 2, text.charCodeAt(index), true)
   writer.position = position + length * 2
 }
@@ -86,7 +86,7 @@ export function writeBigInt(writer: ByteWriter, value: bigint): void {
 type ReadText = (bytes: Buffer, start: number) => string
 
 /** One call with every character as an argument takes a third of the time of Buffer's toString. */
-const latin1Readers: ReadText[] = Array.from({ length: SHORT_LENGTH + 1 }, (_, length): ReadText => (...args) => {
+const latin1Readers: ReadText[] = Array.from({ length: MAX_SHORT_LENGTH + 1 }, (_, length): ReadText => (...args) => {
   const codes = Array.from({ length }, (_, index) => `bytes[start + ${index}]`)
   latin1Readers[length] =
     compile<ReadText>('bytes, start', `return String.fromCharCode(${codes.join(', ')})`) ??
@@ -96,15 +96,17 @@ const latin1Readers: ReadText[] = Array.from({ length: SHORT_LENGTH + 1 }, (_, l
 
 /** The result is a flat string, never a slice of a larger one. */
 export function readLatin1(reader: ByteReader, length: number): string {
-  const start = claim(reader, length)
+  const start = advance(reader, length)
   const { bytes } = reader
-  if (length <= RECENT_LENGTH && start + RECENT_REACH <= bytes.length)
+  if (length <= MAX_RECENT_LENGTH && start + RECENT_LOAD_BYTES <= bytes.length)
     return recentString(bytes, reader.view, start, length, latin1Readers[length])
-  return length > SHORT_LENGTH ? bytes.toString('latin1', start, start + length) : latin1Readers[length](bytes, start)
+  return length > MAX_SHORT_LENGTH
+    ? bytes.toString('latin1', start, start + length)
+    : latin1Readers[length](bytes, start)
 }
 
 function readUtf16(reader: ByteReader, length: number): string {
-  const start = claim(reader, length * 2)
+  const start = advance(reader, length * 2)
   return reader.bytes.toString('utf16le', start, start + length * 2)
 }
 
@@ -133,7 +135,7 @@ export function readScalar(reader: ByteReader, tag: Tag): string | number | bigi
     case Tag.NotANumber:
       return NaN
     case Tag.Int64:
-      return reader.view.getBigInt64(claim(reader, 8), true)
+      return reader.view.getBigInt64(advance(reader, 8), true)
     case Tag.HexBigInt: {
       const digits = readString(reader)
       if (!/^-?[\da-f]+$/.test(digits)) throw damaged('a bigint is not in hexadecimal')

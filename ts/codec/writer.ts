@@ -8,7 +8,7 @@ import { plainShapes, ShapeGuess } from './shape-trie.js'
 import { ShapeSet } from './shapes.js'
 
 /** More than generated code ever reserves beyond what it writes. */
-const RESERVE_MARGIN = 4096
+const RESERVE_MARGIN_BYTES = 4096
 
 export class ValueWriter extends ByteWriter {
   readonly shapes = new ShapeSet()
@@ -17,7 +17,7 @@ export class ValueWriter extends ByteWriter {
   private readonly roots = new ShapeGuess()
   private readonly items = new ShapeGuess()
 
-  /** A document relaxes both: it may be larger than a value, and it wraps values in a few levels of its own. */
+  /** A document relaxes both limits: it may be larger than a value, and it wraps values in a few levels of its own. */
   constructor(
     private readonly maxBytes: number = Limit.ValueBytes,
     private readonly rootDepth = 0,
@@ -70,7 +70,7 @@ export class ValueWriter extends ByteWriter {
 
   /** Stops a value that is far too large before it has taken the memory. */
   protected override grow(needed: number): void {
-    if (this.start >= 0 && needed - this.start > this.maxBytes + RESERVE_MARGIN) throw TOO_LARGE
+    if (this.start >= 0 && needed - this.start > this.maxBytes + RESERVE_MARGIN_BYTES) throw TOO_LARGE
     super.grow(needed)
   }
 
@@ -91,7 +91,8 @@ export class ValueWriter extends ByteWriter {
     const length = items.length
     if (length > this.maxBytes) throw TOO_LARGE
     writeHeader(this, Tag.Array, length)
-    // Deeper arrays would spoil the guess for the long one around them.
+    // Only arrays near the root use the shape guess. Nested ones would keep replacing the guess of the long array
+    // around them.
     const guesses = depth <= this.rootDepth + 2
     for (let index = 0; index < length; index++) {
       const item = items[index]

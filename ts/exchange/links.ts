@@ -1,19 +1,19 @@
-// Channels between tasks of different shares. All those of two shares travel on one link.
+// Channels between tasks of different executors. All the channels between two executors travel on one link.
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads'
 import type { Channel, Outlet, Wire } from './input-gate.js'
 
-/** Plain data. An empty one only wakes its receiver. */
+/** Plain data. An empty packet only wakes its receiver. */
 export interface Packet {
   readonly messages: [channel: number, message: Wire][]
   /** How many messages of a channel in the other direction have been read, in all. */
   readonly receipts: [channel: number, read: number][]
 }
 
-/** Carries packets both ways between two shares, in order. */
+/** Carries packets both ways between two executors, in order. */
 export interface Link {
   post(packet: Packet): void
   listen(receive: (packet: Packet) => void): void
-  /** Hands the listener what has come, without waiting for the event loop. */
+  /** Delivers the packets that have arrived, without waiting for the event loop. */
   poll(): void
   close(): void
 }
@@ -40,7 +40,7 @@ interface Inbound {
   receipted: number
 }
 
-/** One share's end of its link to another. */
+/** One executor's end of its link to another. */
 export class Peer {
   /** Messages, over all channels. */
   sent = 0
@@ -61,7 +61,7 @@ export class Peer {
     })
   }
 
-  /** Both shares know a channel by the same id. */
+  /** Both executors know a channel by the same id. */
   outlet(id: number): Outlet {
     const counts = { sent: 0, read: 0 }
     this.outbound.set(id, counts)
@@ -83,12 +83,12 @@ export class Peer {
     this.link.poll()
   }
 
-  /** Makes the next flush wake the other share. */
+  /** Makes the next flush wake the other executor, even with nothing to send. */
   nudge(): void {
     this.nudged = true
   }
 
-  /** Receipts go along with messages, or alone once half of a channel's credit is owed. */
+  /** Posts the pending messages with the receipts. Receipts go alone only once half of a channel's credit is owed. */
   flush(): void {
     if (!this.nudged && this.messages.length === 0 && !this.owesCredit()) return
     const receipts: Packet['receipts'] = []

@@ -16,7 +16,7 @@ const NOT_TEXT: Record<string, string> = {
 
 /** A file's text from some offset on. Offsets count the bytes of that text, after any byte-order mark. */
 export class Text {
-  /** Whether the encoding is settled. It is valid once `chunks` has yielded bytes. */
+  /** Whether the encoding is known, so that the parser need not detect it. Valid once `chunks` has yielded bytes. */
   knownUtf8 = false
   readonly chunks: Chunks
 

@@ -11,7 +11,7 @@ export interface Listing {
 }
 
 /** Splits that ask within this time share one listing. */
-const GATHER_MS = 20
+const LISTING_DELAY_MS = 20
 
 export class FileIndex {
   private last: Listing | undefined
@@ -38,7 +38,7 @@ export class FileIndex {
 
   /** A listing that begins after this call. */
   fresh(): Promise<Listing> {
-    return (this.next ??= sleep(GATHER_MS).then(async () => {
+    return (this.next ??= sleep(LISTING_DELAY_MS).then(async () => {
       this.next = undefined
       return this.update(await this.expand())
     }))

@@ -3,24 +3,27 @@ import { type Chunks, NOTHING_NOW, type RawInput } from './input.js'
 import type { ListedFile } from './listing.js'
 import { pause } from './pause.js'
 import type { FileFacts, PooledFile } from './pooled-file.js'
-import { bears, firstBearing, type Mark, markOf, unreadCopies } from './rotation.js'
+import { matchesMark, firstMatching, type ContentMark, markOf, unreadCopies } from './rotation.js'
 
-/** Part of the checkpoint format. */
-export interface Whereabouts {
+/** Which file a followed split is reading, and how to recognize it. Part of the checkpoint format. */
+export interface FilePosition {
   path: string
   id: string
   /** The file's time when it was last read, in microseconds. */
   modified: number
-  mark: Mark
+  mark: ContentMark
 }
 
-export interface Tracker {
+export interface FileTracker {
   /** Finds the content that was being read, when its file has moved or no longer holds it. */
-  relocate(last: Whereabouts): Promise<PooledFile | undefined>
+  relocate(last: FilePosition): Promise<PooledFile | undefined>
   /** Those of `copies` that no other split reads. */
-  unclaimed(copies: ListedFile[]): Promise<ListedFile[]>
-  /** Asked at the file's end: may it still grow, has another taken its place, or is it done with? */
-  judge(file: PooledFile, facts: FileFacts, quietFor: number): Promise<'current' | 'replaced' | 'done'>
+  unassigned(copies: ListedFile[]): Promise<ListedFile[]>
+  /**
+   * Asked at the file's end. 'current': it may still grow. 'replaced': another file has its path, but its writer may
+   * not have moved yet. 'done': stop reading it.
+   */
+  statusAtEnd(file: PooledFile, facts: FileFacts, quietFor: number): Promise<'current' | 'replaced' | 'done'>
 }
 
 export class FollowedFile implements RawInput {
@@ -29,9 +32,9 @@ export class FollowedFile implements RawInput {
 
   constructor(
     public file: PooledFile,
-    private mark: Mark,
+    private mark: ContentMark,
     private modified: number,
-    private readonly tracker: Tracker,
+    private readonly tracker: FileTracker,
     private readonly signal: AbortSignal,
   ) {}
 
@@ -39,7 +42,7 @@ export class FollowedFile implements RawInput {
     return this.file.path
   }
 
-  whereabouts(): Whereabouts {
+  position(): FilePosition {
     return { path: this.file.path, id: this.file.id, modified: this.modified, mark: this.mark }
   }
 
@@ -54,7 +57,7 @@ export class FollowedFile implements RawInput {
       this.signal.throwIfAborted()
       const facts = this.file.facts()
       const changed = facts !== undefined && (facts.size !== offset || facts.modified !== this.modified)
-      let intact = facts !== undefined && (!changed || bears(this.file, this.mark))
+      let intact = facts !== undefined && (!changed || matchesMark(this.file, this.mark))
       const before = offset
       if (intact && changed) {
         if (await this.moveToCopy()) continue
@@ -73,15 +76,15 @@ export class FollowedFile implements RawInput {
       } else if (offset > before) {
         lastGrowth = Date.now()
       } else if (offset < facts!.size) {
-        // It moved or shrank just now, which the next round will see.
+        // The file moved or shrank just now, which the next round will see.
         await pause(0, this.signal)
       } else {
         this.modified = facts!.modified
-        const verdict = await this.tracker.judge(this.file, facts!, Date.now() - lastGrowth)
+        const status = await this.tracker.statusAtEnd(this.file, facts!, Date.now() - lastGrowth)
         // An editor saves by replacing the file, and its new one starts as the old one did.
-        if (verdict !== 'current' && facts!.deleted && (await this.relocate())) continue
-        if (verdict === 'done' && this.file.facts()?.size === offset) return
-        if (verdict === 'current') yield NOTHING_NOW
+        if (status !== 'current' && facts!.deleted && (await this.relocate())) continue
+        if (status === 'done' && this.file.facts()?.size === offset) return
+        if (status === 'current') yield NOTHING_NOW
         await pause(Date.now() - lastGrowth, this.signal)
       }
     }
@@ -90,18 +93,18 @@ export class FollowedFile implements RawInput {
   /** Checks the old mark after the read, so that bytes written after a truncation never pass as the next ones. */
   private advance(length: number): boolean {
     const mark = length > this.mark.length ? markOf(this.file, length) : this.mark
-    if (!mark || !bears(this.file, this.mark)) return false
+    if (!mark || !matchesMark(this.file, this.mark)) return false
     this.mark = mark
     return true
   }
 
   private async relocate(): Promise<boolean> {
-    return this.moveTo(await this.tracker.relocate(this.whereabouts()))
+    return this.moveTo(await this.tracker.relocate(this.position()))
   }
 
   private async moveToCopy(): Promise<boolean> {
     const copies = unreadCopies(this.file, this.mark, this.modified)
-    return copies.length > 0 && this.moveTo(firstBearing(await this.tracker.unclaimed(copies), this.mark))
+    return copies.length > 0 && this.moveTo(firstMatching(await this.tracker.unassigned(copies), this.mark))
   }
 
   private moveTo(found: PooledFile | undefined): boolean {

@@ -6,7 +6,7 @@ import { bufferBudget, type Chunks, isMissing } from './input.js'
 
 const MAX_DESCRIPTORS = 64
 const CHUNK_BYTES = 128 << 10
-const TURN_BYTES = 4 << 20
+const YIELD_INTERVAL_BYTES = 4 << 20
 
 export interface FileFacts {
   /** The same after a rename. */
@@ -42,7 +42,10 @@ function factsOf(stats: BigIntStats): FileFacts {
   }
 }
 
-/** An inode number alone is given to a new file soon after its old one is deleted. */
+/**
+ * Whether a new file may get this id: one without a birth time is only an inode number, which is reused soon after a
+ * deletion.
+ */
 export function canBeReused(id: string): boolean {
   return !id.includes('-')
 }
@@ -101,7 +104,7 @@ export class PooledFile {
       offset += chunk.length
       yield chunk
       // Skipping, surveying and checking read much without a batch, and must still let timers and signals run.
-      if (offset % TURN_BYTES < chunk.length) await nextTurn()
+      if (offset % YIELD_INTERVAL_BYTES < chunk.length) await nextTurn()
     }
   }
 

@@ -4,18 +4,18 @@ import { formats } from '../../native/formats.js'
 import { entries, type ListedFile } from './listing.js'
 import { birthOf, inspect, PooledFile } from './pooled-file.js'
 
-/** Part of the checkpoint format. It stands for a file's first `length` bytes, by the CRC-32 of each end. */
-export interface Mark {
+/** Identifies a file's first `length` bytes by the CRC-32 of each end. Part of the checkpoint format. */
+export interface ContentMark {
   length: number
   head: number
   tail: number
 }
 
-export const EMPTY_MARK: Mark = { length: 0, head: 0, tail: 0 }
+export const EMPTY_MARK: ContentMark = { length: 0, head: 0, tail: 0 }
 const sample = Buffer.alloc(1024)
 
 /** undefined if the file is shorter. */
-export function markOf(file: PooledFile, length: number): Mark | undefined {
+export function markOf(file: PooledFile, length: number): ContentMark | undefined {
   const size = Math.min(length, sample.length)
   const [head, tail] = [0, length - size].map((offset) => {
     const bytes = file.read(sample.subarray(0, size), offset)
@@ -24,23 +24,23 @@ export function markOf(file: PooledFile, length: number): Mark | undefined {
   return head === undefined || tail === undefined ? undefined : { length, head, tail }
 }
 
-export function bears(file: PooledFile, mark: Mark): boolean {
+export function matchesMark(file: PooledFile, mark: ContentMark): boolean {
   const found = markOf(file, mark.length)
   return found?.head === mark.head && found.tail === mark.tail
 }
 
-export function firstBearing(candidates: readonly ListedFile[], mark: Mark): PooledFile | undefined {
+export function firstMatching(candidates: readonly ListedFile[], mark: ContentMark): PooledFile | undefined {
   for (const { path, facts } of candidates) {
     if (facts.kind !== 'file') continue
     const file = new PooledFile(path, facts.id)
-    if (bears(file, mark)) return file
+    if (matchesMark(file, mark)) return file
     file.close()
   }
   return undefined
 }
 
 /** A listing taken while files are being renamed may miss one, so it is repeated until two agree. */
-function settledEntries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
+function stableEntries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
   const summary = (files: ListedFile[]) => files.map(({ path, facts }) => path + facts.id).join()
   let files = entries(folder, wanted)
   for (let tries = 0, before; tries < 5 && before !== summary(files); tries++) {
@@ -53,7 +53,7 @@ function settledEntries(folder: string, wanted: (name: string) => boolean): List
 /** The file of that id, under any name in the folder of `path` but those known to be other files. */
 export function renamed(path: string, id: string, others?: ReadonlySet<string>): ListedFile[] {
   const folder = dirname(path)
-  return settledEntries(folder, (name) => !others?.has(join(folder, name))).filter(({ facts }) => facts.id === id)
+  return stableEntries(folder, (name) => !others?.has(join(folder, name))).filter(({ facts }) => facts.id === id)
 }
 
 interface Dated {
@@ -78,7 +78,7 @@ const dated = ({ path, facts }: ListedFile): Dated => ({ path, modified: facts.m
 export function rotations(path: string, since: number): ListedFile[] {
   const { base, name: stem, dir } = parse(path)
   const isRotation = (name: string) => name !== base && name.startsWith(stem) && /^[._-]/.test(name.slice(stem.length))
-  return settledEntries(dir, isRotation)
+  return stableEntries(dir, isRotation)
     .filter(({ facts }) => facts.kind === 'file' && facts.modified >= since)
     .toSorted((first, second) => byAge(dated(first), dated(second)))
 }
@@ -97,10 +97,10 @@ export function nextRotation(path: string, finished: Dated & { id: string }): Li
 }
 
 /**
- * A file that was empty, or held only a header, still bears its mark after it was filled, copied and truncated. The
- * sign of that is a copy, made since `seen`, which goes on from the mark as the file no longer does.
+ * A file that was empty, or held only a header, still matches its mark after it was filled, copied and truncated. The
+ * sign of that is a copy, made since `seen`, that is longer than the mark and whose content the file no longer has.
  */
-export function unreadCopies(file: PooledFile, mark: Mark, seen: number): ListedFile[] {
+export function unreadCopies(file: PooledFile, mark: ContentMark, seen: number): ListedFile[] {
   if (seen === 0 || mark.length > sample.length || inspect(file.path)?.id !== file.id) return []
   return rotations(file.path, seen).filter(({ path, facts }) => {
     const isNew = (birthOf(facts.id) ?? facts.modified) > seen
@@ -108,6 +108,6 @@ export function unreadCopies(file: PooledFile, mark: Mark, seen: number): Listed
     const copy = new PooledFile(path, facts.id)
     const whole = markOf(copy, facts.size)
     copy.close()
-    return whole !== undefined && !bears(file, whole)
+    return whole !== undefined && !matchesMark(file, whole)
   })
 }

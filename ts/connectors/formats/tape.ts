@@ -3,7 +3,7 @@ import { compile, quote } from '../../codec/compile.js'
 import { type Fields, setField } from '../../codec/fields.js'
 import { formats, type Progress } from '../../native/formats.js'
 
-const enum Tag {
+const enum TapeTag {
   Int,
   Float,
   Short,
@@ -71,34 +71,34 @@ export class TapeReader {
   /** Small, so that V8 inlines it into the generated builders. */
   value(): unknown {
     const at = this.at++
-    const tag: Tag = this.tags[at]
-    if (tag === Tag.Int) return this.words[2 * at]
-    if (tag === Tag.Float) return this.floats[at]
+    const tag: TapeTag = this.tags[at]
+    if (tag === TapeTag.Int) return this.words[2 * at]
+    if (tag === TapeTag.Float) return this.floats[at]
     return this.other(tag, this.words[2 * at], this.words[2 * at + 1])
   }
 
-  private other(tag: Tag, first: number, second: number): unknown {
+  private other(tag: TapeTag, first: number, second: number): unknown {
     switch (tag) {
-      case Tag.Short:
+      case TapeTag.Short:
         return this.short.slice(first, second)
-      case Tag.Object: {
+      case TapeTag.Object: {
         const object = (this.builders[first] ?? this.learn(first))(this)
         for (let extra = 0; extra < second; extra++) setField(object, this.value() as string, this.value())
         return object
       }
-      case Tag.Ascii:
+      case TapeTag.Ascii:
         return this.bytes.toString('latin1', this.longStart + first, this.longStart + second)
-      case Tag.Utf16:
+      case TapeTag.Utf16:
         return this.bytes.toString('utf16le', this.longStart + first, this.longStart + second)
-      case Tag.BigInt:
+      case TapeTag.BigInt:
         return BigInt(this.bytes.toString('latin1', this.longStart + first, this.longStart + second))
-      case Tag.Array: {
+      case TapeTag.Array: {
         const items = []
         for (let index = 0; index < first; index++) items.push(this.value())
         return items
       }
       default:
-        return tag === Tag.Null ? null : tag === Tag.True
+        return tag === TapeTag.Null ? null : tag === TapeTag.True
     }
   }
 

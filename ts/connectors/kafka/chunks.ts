@@ -9,13 +9,13 @@ export type Headers = readonly (readonly [string, Field])[]
 
 /** A chunk ends with the message that passes this. A transaction of that size is far from any timeout. */
 const CHUNK_BYTES = 8 << 20
-const FIRST_BYTES = 64 << 10
+const INITIAL_BYTES = 64 << 10
 /** Below this, a loop copies ASCII faster than a call into Node does. */
-const SHORT_TEXT = 24
+const MAX_LOOP_LENGTH = 24
 
 export class ChunkWriter {
   private readonly full: Uint8Array[] = []
-  private bytes = Buffer.allocUnsafeSlow(FIRST_BYTES)
+  private bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES)
   private view = new DataView(this.bytes.buffer)
   private length = 0
   private lastStart = 0
@@ -59,10 +59,10 @@ export class ChunkWriter {
   }
 
   private field(field: Field): void {
-    const most = field === null ? 0 : typeof field === 'string' ? 3 * field.length : field.length
-    this.reserve(4 + most)
+    const maxBytes = field === null ? 0 : typeof field === 'string' ? 3 * field.length : field.length
+    this.reserve(4 + maxBytes)
     const start = this.length + 4
-    let size = most
+    let size = maxBytes
     if (typeof field === 'string') size = this.text(field, start)
     else if (field !== null) this.bytes.set(field, start)
     this.view.setInt32(this.length, field === null ? -1 : size, true)
@@ -71,7 +71,7 @@ export class ChunkWriter {
 
   private text(text: string, start: number): number {
     const { bytes } = this
-    if (text.length > SHORT_TEXT) return bytes.write(text, start)
+    if (text.length > MAX_LOOP_LENGTH) return bytes.write(text, start)
     for (let index = 0; index < text.length; index++) {
       const code = text.charCodeAt(index)
       if (code > 0x7f) return bytes.write(text, start)

@@ -1,7 +1,9 @@
-// Which of Kafka's errors pass, and what to tell the user of those that do not.
+// Which of Kafka's errors are retriable, and what to tell the user about the others.
 import type { Fault } from './addon.js'
 
-/** A failed call. `trouble` is the connection's last, and `unreachable` says that no broker was connected. */
+/**
+ * A failed call. `trouble` is the client's last background error, and `unreachable` says that no broker was connected.
+ */
 export class KafkaFault extends Error {
   readonly code: string
 
@@ -20,7 +22,7 @@ const LOGIN_ADVICE: Record<string, string | undefined> = {
   SSL: "Check security.protocol and ssl.ca.location in `config`, and that the broker's certificate has its host name",
 }
 
-/** Trying again does not help with these. Any other error is taken to pass. */
+/** Retrying does not help with these. Any other error counts as retriable. */
 const FINAL_ADVICE: Record<string, string | undefined> = {
   InvalidTopic: "Correct the topic's name",
   TopicAuthorizationFailed: 'Let the user read the topic and, for a sink, write to it',
@@ -41,7 +43,10 @@ export const isMissingTopic = ({ code }: Fault): boolean =>
 export const isRejectedMessage = ({ code }: Fault): boolean =>
   ['MessageSizeTooLarge', 'MessageBatchTooLarge', 'InvalidRecord', 'InvalidTimestamp', 'PolicyViolation'].includes(code)
 
-/** A broker that is going down or coming up can cut a login short, so a refusal is believed only at the start. */
+/**
+ * The advice for an error that is not retriable. A broker that is going down or coming up can break off a login, so a
+ * refusal is final only at the start.
+ */
 export function finalAdvice({ code }: Fault, starting: boolean): string | undefined {
   return FINAL_ADVICE[code] ?? (starting ? LOGIN_ADVICE[code] : undefined)
 }

@@ -1,19 +1,19 @@
 // What a topic accepts. A message is checked before a checkpoint holds it, since from then on it must be sent.
 import type { Consumer, Settings, TimeRange } from './addon.js'
-import { type Client, REQUEST_TIMEOUT } from './client.js'
+import { type Client, REQUEST_TIMEOUT_MS } from './client.js'
 import { KafkaFault } from './faults.js'
 import { partitionCount } from './topics.js'
 
 /** Kafka's own default for max.message.bytes. */
-const USUAL_LIMIT = 1_048_588
+const DEFAULT_MAX_MESSAGE_BYTES = 1_048_588
 /** A batch's header has 61 bytes, and a message's framing at most a few more than it has in a chunk. */
-const BATCH_OVERHEAD = 72
-/** The broker judges a timestamp by its own clock, and a little later. */
-const CLOCK_MARGIN = 60_000
-const LAST_TIME = 8.64e15
+const BATCH_OVERHEAD_BYTES = 72
+/** The broker checks a timestamp against its own clock, and a little later. */
+const CLOCK_MARGIN_MS = 60_000
+const MAX_TIMESTAMP = 8.64e15
 
 export class TopicRules {
-  /** For a batch of messages, after compression. */
+  /** The limit for a batch of messages, after compression. */
   readonly maxBytes: number
   private readonly needsKeys: boolean
   private readonly past: number
@@ -25,17 +25,20 @@ export class TopicRules {
     const limit = Math.min(number('max.message.bytes'), Number(config['message.max.bytes'] ?? Infinity))
     const either = number('message.timestamp.difference.max.ms')
     const kept = policy.includes('delete') ? number('retention.ms') : Infinity
-    this.maxBytes = limit === Infinity ? USUAL_LIMIT : limit
+    this.maxBytes = limit === Infinity ? DEFAULT_MAX_MESSAGE_BYTES : limit
     this.needsKeys = policy.includes('compact')
     this.past = Math.min(number('message.timestamp.before.max.ms'), either, kept)
     this.future = Math.min(number('message.timestamp.after.max.ms'), either)
   }
 
-  /** It creates the topic, if the broker does that on demand. A user who may not see the settings gets the defaults. */
+  /**
+   * Reading the rules creates the topic, if the broker does that on demand. A user who may not see the settings gets
+   * the defaults.
+   */
   static async read(client: Client<Consumer>, topic: string, config: Settings): Promise<TopicRules> {
     await partitionCount(client, topic)
     const settings = await client
-      .call((native, bell) => native.topicSettings(topic, REQUEST_TIMEOUT, bell))
+      .call((native, bell) => native.topicSettings(topic, REQUEST_TIMEOUT_MS, bell))
       .catch((error: unknown) => {
         if (error instanceof KafkaFault && error.code.endsWith('AuthorizationFailed')) return {}
         throw error
@@ -44,10 +47,10 @@ export class TopicRules {
   }
 
   /** Why the topic would reject a message of that size in a chunk, and what to do about it. */
-  objection(size: number, hasKey: boolean): string | undefined {
-    if (size + BATCH_OVERHEAD > this.maxBytes) {
+  rejectionReason(size: number, hasKey: boolean): string | undefined {
+    if (size + BATCH_OVERHEAD_BYTES > this.maxBytes) {
       return (
-        `it takes ${size + BATCH_OVERHEAD} bytes, and the limit is ${this.maxBytes}. Raise the topic's ` +
+        `it takes ${size + BATCH_OVERHEAD_BYTES} bytes, and the limit is ${this.maxBytes}. Raise the topic's ` +
         'max.message.bytes, and message.max.bytes if `config` has it'
       )
     }
@@ -59,8 +62,8 @@ export class TopicRules {
   times(): TimeRange {
     const now = Date.now()
     return {
-      earliest: Math.max(1, now - this.past + CLOCK_MARGIN),
-      latest: Math.min(LAST_TIME, now + this.future - CLOCK_MARGIN),
+      earliest: Math.max(1, now - this.past + CLOCK_MARGIN_MS),
+      latest: Math.min(MAX_TIMESTAMP, now + this.future - CLOCK_MARGIN_MS),
     }
   }
 }

@@ -7,7 +7,7 @@ import { waysToConnect } from './settings.js'
 import { describe, identifier, insert } from './tables.js'
 import { encoders, quoteText } from './values.js'
 
-const PASSING = new Set([
+const TRANSIENT_ERRORS = new Set([
   'PROTOCOL_CONNECTION_LOST',
   'ER_CON_COUNT_ERROR',
   'ER_TOO_MANY_USER_CONNECTIONS',
@@ -25,7 +25,7 @@ const PASSING = new Set([
   'ER_READ_ONLY_MODE',
 ])
 /** Faults of a row whose SQLSTATE does not say so. */
-const OF_A_ROW = new Set([
+const ROW_ERRORS = new Set([
   'WARN_DATA_TRUNCATED',
   'ER_NO_DEFAULT_FOR_FIELD',
   'ER_TRUNCATED_WRONG_VALUE_FOR_FIELD',
@@ -44,7 +44,7 @@ const OF_A_ROW = new Set([
   'ER_EXCEEDED_MV_KEYS_NUM',
   'ER_EXCEEDED_MV_KEYS_SPACE',
 ])
-/** The driver has no name for it. */
+/** The driver has no name for this error number. */
 const ER_TO_VECTOR_CONVERSION = 6136
 const OTHER_KEY = 'ER_SUBQUERY_NO_1_ROW'
 
@@ -65,8 +65,8 @@ export const mysql: Dialect = {
   faultOf(error) {
     const { code, errno, sqlState = '', fatal } = error as QueryError
     const isClosed = fatal && code === undefined
-    if (isClosed || isNetworkError(error) || PASSING.has(code) || sqlState.startsWith('08')) return 'passing'
-    return OF_A_ROW.has(code) || errno === ER_TO_VECTOR_CONVERSION || /^2[123]/.test(sqlState) ? 'row' : 'lasting'
+    if (isClosed || isNetworkError(error) || TRANSIENT_ERRORS.has(code) || sqlState.startsWith('08')) return 'transient'
+    return ROW_ERRORS.has(code) || errno === ER_TO_VECTOR_CONVERSION || /^2[123]/.test(sqlState) ? 'row' : 'permanent'
   },
 
   explain(error) {

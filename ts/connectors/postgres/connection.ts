@@ -1,12 +1,12 @@
 import type Driver from 'pg'
-import type { Connection, QueryResult } from '../sql/dialect.js'
+import type { DriverConnection, QueryResult } from '../sql/dialect.js'
 
 type Parser = (text: string) => unknown
 
 const [TEXT_ARRAY, TIMESTAMPTZ] = [1009, 1184]
-const CONNECT_TIMEOUT = 10_000
+const CONNECT_TIMEOUT_MS = 10_000
 
-export class PostgresConnection implements Connection {
+export class PostgresConnection implements DriverConnection {
   readonly ready: Promise<void>
   private readonly client: Driver.Client
   private lost = false
@@ -16,7 +16,7 @@ export class PostgresConnection implements Connection {
     this.client = new driver.Client({
       connectionString: url.href,
       fallback_application_name: 'tailrace',
-      connectionTimeoutMillis: CONNECT_TIMEOUT,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       keepAlive: true,
       keepAliveInitialDelayMillis: 10_000,
       types: { getTypeParser: (type: number) => parsers.get(type) ?? driver.types.getTypeParser(type) },
@@ -39,7 +39,7 @@ export class PostgresConnection implements Connection {
   close(): void {
     const { stream } = this.client.connection
     this.client.end().catch(() => {})
-    // The goodbye is on its way, and a silent server must not keep the socket open.
+    // `end` has sent the Terminate message, and a silent server must not keep the socket open.
     setImmediate(() => stream.destroy())
   }
 

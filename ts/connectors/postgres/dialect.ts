@@ -10,12 +10,12 @@ import { encoders, quoteText } from './values.js'
  * By SQLSTATE: a lost connection, a rollback, a lack of resources, a shutdown or a cancel, a lock's or a transaction's
  * timeout, and a server that is read-only, as during a failover.
  */
-const PASSING = /^(08(?!P01)|40|53|57|55P03|25P0[34]|25006)/
+const TRANSIENT_ERRORS = /^(08(?!P01)|40|53|57|55P03|25P0[34]|25006)/
 /**
  * Cardinality, data, constraints, a view's check, a value that is too large or too deep, a trigger's exception, and the
  * syntax of a type such as tsquery.
  */
-const OF_A_ROW = /^(2[123]|44|5400[01]|P0|42601)/
+const ROW_ERRORS = /^(2[123]|44|5400[01]|P0|42601)/
 /** The server's routine that checks row security. Its SQLSTATE is that of any missing privilege. */
 const ROW_SECURITY = 'ExecWithCheckOptions'
 /** The driver's own errors have no code. */
@@ -34,8 +34,8 @@ export const postgres: Dialect = {
 
   faultOf(error) {
     const { code = '', message, routine } = error as DatabaseError
-    if (isNetworkError(error) || PASSING.test(code) || (code === '' && LOST.test(message))) return 'passing'
-    return OF_A_ROW.test(code) || routine === ROW_SECURITY ? 'row' : 'lasting'
+    if (isNetworkError(error) || TRANSIENT_ERRORS.test(code) || (code === '' && LOST.test(message))) return 'transient'
+    return ROW_ERRORS.test(code) || routine === ROW_SECURITY ? 'row' : 'permanent'
   },
 
   explain(error) {

@@ -16,7 +16,7 @@ const enum Cell {
 }
 
 /** A longer string is better copied on its own. */
-const MAX_TEXT = 128
+const MAX_TEXT_LENGTH = 128
 
 export interface Cells {
   readonly tags: Uint8Array
@@ -24,7 +24,7 @@ export interface Cells {
   readonly floats: Float64Array
   /** The next cell. */
   at: number
-  /** Whatever is no number and no short string. It goes through the value codec. */
+  /** The values that are neither numbers nor short strings. They go through the value codec. */
   readonly others: unknown[]
 }
 
@@ -42,8 +42,8 @@ export interface CellReader extends Cells {
   nextOther: number
 }
 
-/** Packs the records at `places[from]` and on, for as long as they have the shape. Returns where it stopped. */
-export type PackRun = (writer: CellWriter, records: readonly unknown[], places: Uint32Array, from: number) => number
+/** Packs the records at `indexes[from]` and on, for as long as they have the shape. Returns where it stopped. */
+export type PackRun = (writer: CellWriter, records: readonly unknown[], indexes: Uint32Array, from: number) => number
 export type UnpackRun = (reader: CellReader, records: unknown[], from: number, to: number) => void
 
 /** Undefined where code generation is disallowed. */
@@ -57,16 +57,16 @@ export function makePackRun(fields: readonly string[]): PackRun | undefined {
       if (typeof value === 'number') {
         if ((value | 0) === value && (value !== 0 || 1 / value > 0)) { tags[at] = ${Cell.Int32}; words[2 * at] = value }
         else { tags[at] = ${Cell.Float64}; floats[at] = value }
-      } else if (typeof value !== 'string' || value.length > ${MAX_TEXT}) { tags[at] = ${Cell.Other}; others.push(value) }
-      else if (keys !== undefined && value === keys[place]) tags[at] = ${Cell.Key}
+      } else if (typeof value !== 'string' || value.length > ${MAX_TEXT_LENGTH}) { tags[at] = ${Cell.Other}; others.push(value) }
+      else if (keys !== undefined && value === keys[index]) tags[at] = ${Cell.Key}
       else { tags[at] = ${Cell.Text}; words[2 * at] = value.length; text += value }
       at++`,
   )
-  const body = `return (writer, records, places, from) => {
+  const body = `return (writer, records, indexes, from) => {
     const { tags, words, floats, others, keys } = writer
     let { at, text } = writer, next = from, value
-    run: for (; next < places.length; next++) {
-      const place = places[next], source = records[place]
+    run: for (; next < indexes.length; next++) {
+      const index = indexes[next], source = records[index]
       if (typeof source !== 'object' || source === null || Array.isArray(source) || ArrayBuffer.isView(source)) break
       let count = 0
       for (const name in source) {

@@ -25,7 +25,7 @@ const HEADER_WORDS = 2 + Section.Count
 
 const padded = (length: number): number => length + (-length & 7)
 
-export class Layout {
+export class PackedBatch {
   private readonly starts: number[] = []
 
   private constructor(
@@ -37,19 +37,19 @@ export class Layout {
   }
 
   /** The sections are the caller's to fill. */
-  static allocate(records: number, lengths: readonly number[]): Layout {
+  static allocate(records: number, lengths: readonly number[]): PackedBatch {
     const size = lengths.reduce((sum, length) => sum + padded(length), padded(4 * HEADER_WORDS))
     const { buffer } = Buffer.allocUnsafeSlow(size)
     const header = new Uint32Array(buffer, 0, HEADER_WORDS)
     header[0] = PACKED
     header[1] = records
     header.set(lengths, 2)
-    return new Layout(new Uint8Array(buffer, 0, size), header)
+    return new PackedBatch(new Uint8Array(buffer, 0, size), header)
   }
 
-  static of(given: Uint8Array): Layout {
+  static of(given: Uint8Array): PackedBatch {
     const bytes = given.byteOffset % 8 === 0 ? given : new Uint8Array(given)
-    return new Layout(bytes, new Uint32Array(bytes.buffer, bytes.byteOffset, HEADER_WORDS))
+    return new PackedBatch(bytes, new Uint32Array(bytes.buffer, bytes.byteOffset, HEADER_WORDS))
   }
 
   get records(): number {

@@ -1,15 +1,15 @@
-// The two kinds of followed split.
+// The two kinds of followed split: one tracks a path, and the other a file's id.
 import type { FileIndex } from './file-index.js'
-import type { Trail } from './follow.js'
-import type { Whereabouts } from './followed-file.js'
+import type { SplitTracker } from './follow.js'
+import type { FilePosition } from './followed-file.js'
 import type { ListedFile } from './listing.js'
 import { canBeReused, type FileFacts, inspect, type PooledFile } from './pooled-file.js'
-import { firstBearing, nextRotation, renamed, rotations } from './rotation.js'
+import { firstMatching, nextRotation, renamed, rotations } from './rotation.js'
 
 /** How long the writers of a rotated file get to move to the new one. */
-const HANDOVER_MS = 1000
-/** How long a file that no longer matches is followed after it last grew. */
-const UNLISTED_MS = 60_000
+const ROTATION_GRACE_MS = 1000
+/** How long a file that the source's patterns no longer match is followed after it last grew. */
+const UNLISTED_TIMEOUT_MS = 60_000
 
 function at(path: string | undefined, id?: string): ListedFile[] {
   const facts = path === undefined ? undefined : inspect(path)
@@ -17,39 +17,39 @@ function at(path: string | undefined, id?: string): ListedFile[] {
 }
 
 /** A path that the user named is one split, which goes from each file to the one that replaces it, in order. */
-export class PathTrail implements Trail {
+export class PathTracker implements SplitTracker {
   private replacedAt: number | undefined
 
   constructor(private readonly path: string) {}
 
-  async relocate({ id, mark, modified }: Whereabouts): Promise<PooledFile | undefined> {
-    const same = firstBearing(at(this.path, id), mark) ?? firstBearing(renamed(this.path, id), mark)
-    // Every file bears an empty mark.
+  async relocate({ id, mark, modified }: FilePosition): Promise<PooledFile | undefined> {
+    const same = firstMatching(at(this.path, id), mark) ?? firstMatching(renamed(this.path, id), mark)
+    // Every file matches an empty mark, so that is no way to find a copy.
     if (same || mark.length === 0) return same
-    return firstBearing([...at(this.path), ...rotations(this.path, modified)], mark)
+    return firstMatching([...at(this.path), ...rotations(this.path, modified)], mark)
   }
 
-  async unclaimed(copies: ListedFile[]) {
+  async unassigned(copies: ListedFile[]) {
     return copies
   }
 
-  async judge(file: PooledFile, { deleted, modified }: FileFacts, quietFor: number) {
+  async statusAtEnd(file: PooledFile, { deleted, modified }: FileFacts, quietFor: number) {
     const current = inspect(this.path)
     if (current?.id !== file.id) {
       if (!deleted && at(file.path, file.id).length === 0) file.path = renamed(this.path, file.id)[0]?.path ?? file.path
       const later = nextRotation(this.path, { path: file.path, id: file.id, modified })
-      if (later && Date.now() - modified / 1000 >= HANDOVER_MS) return 'done'
+      if (later && Date.now() - modified / 1000 >= ROTATION_GRACE_MS) return 'done'
       // Until a later file has data, the writer may well be at this one.
       if (later || current?.size) {
         this.replacedAt ??= Date.now()
-        return Math.min(quietFor, Date.now() - this.replacedAt) >= HANDOVER_MS ? 'done' : 'replaced'
+        return Math.min(quietFor, Date.now() - this.replacedAt) >= ROTATION_GRACE_MS ? 'done' : 'replaced'
       }
     }
     this.replacedAt = undefined
     return 'current'
   }
 
-  async next(finished: Whereabouts | undefined) {
+  async next(finished: FilePosition | undefined) {
     this.replacedAt = undefined
     const [current] = at(this.path)
     // The listing takes over a path that turns out to be a folder.
@@ -59,38 +59,39 @@ export class PathTrail implements Trail {
 }
 
 /** A file found in a folder or by a glob is a split by its id, since the name that it is rotated to may match too. */
-export class IdTrail implements Trail {
+export class IdTracker implements SplitTracker {
   constructor(
     private readonly id: string,
     private readonly index: FileIndex,
   ) {}
 
-  async relocate({ path, id, mark, modified }: Whereabouts): Promise<PooledFile | undefined> {
-    const same = firstBearing(await this.find(id, path), mark)
+  async relocate({ path, id, mark, modified }: FilePosition): Promise<PooledFile | undefined> {
+    const same = firstMatching(await this.find(id, path), mark)
     if (same || mark.length === 0) return same
-    return firstBearing(await this.unclaimed(rotations(path, modified)), mark)
+    return firstMatching(await this.unassigned(rotations(path, modified)), mark)
   }
 
-  /** A copy that matches is a split of its own. */
-  async unclaimed(copies: ListedFile[]) {
+  /** A copy that the source's patterns match is a split of its own. */
+  async unassigned(copies: ListedFile[]) {
     const { byId } = await this.index.fresh()
     return copies.filter(({ facts }) => !byId.has(facts.id))
   }
 
-  async judge(file: PooledFile, facts: FileFacts, quietFor: number) {
-    if (facts.deleted) return quietFor >= HANDOVER_MS ? 'done' : 'current'
+  async statusAtEnd(file: PooledFile, facts: FileFacts, quietFor: number) {
+    if (facts.deleted) return quietFor >= ROTATION_GRACE_MS ? 'done' : 'current'
     if (file.id !== this.id) return 'done'
-    if (quietFor < UNLISTED_MS || canBeReused(this.id)) return 'current'
+    if (quietFor < UNLISTED_TIMEOUT_MS || canBeReused(this.id)) return 'current'
     const listed =
-      (await this.index.recent(UNLISTED_MS)).byId.has(this.id) || (await this.index.fresh()).byId.has(this.id)
+      (await this.index.recent(UNLISTED_TIMEOUT_MS)).byId.has(this.id) || (await this.index.fresh()).byId.has(this.id)
     return listed ? 'current' : 'done'
   }
 
   /** A file that is still listed after it has ended was truncated, and starts over. */
-  async next(finished: Whereabouts | undefined) {
-    const listing = finished && (await (canBeReused(this.id) ? this.index.recent(HANDOVER_MS) : this.index.fresh()))
+  async next(finished: FilePosition | undefined) {
+    const listing =
+      finished && (await (canBeReused(this.id) ? this.index.recent(ROTATION_GRACE_MS) : this.index.fresh()))
     const [found] = !listing || listing.byId.has(this.id) ? await this.find(this.id, undefined) : []
-    // An ended split is never read again, which must not befall a new file with the same id.
+    // An ended split is never read again, so one whose id a new file may get must wait rather than end.
     return found ?? (canBeReused(this.id) ? 'wait' : undefined)
   }
 

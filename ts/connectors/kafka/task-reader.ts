@@ -1,4 +1,4 @@
-// One task's reading of its partitions, in one attempt.
+// Reads one task's partitions, in one attempt, through one consumer.
 import type { SourceBatch } from '../../api/connectors.js'
 import { TailraceError, UsageError, warn } from '../../base/errors.js'
 import { deferred, settlesWithin } from '../../base/waiting.js'
@@ -7,7 +7,16 @@ import type { Client } from './client.js'
 import type { Connection } from './connection.js'
 import { finalAdvice, isMissingTopic, KafkaFault } from './faults.js'
 import { type Decoding, type KafkaRecord, Messages } from './records.js'
-import { describe, END, nameOf, offsetAt, type Partition, partitionCount, START, type TopicFacts } from './topics.js'
+import {
+  describe,
+  END,
+  nameOf,
+  offsetAt,
+  type TopicPartition,
+  partitionCount,
+  START,
+  type TopicMetadata,
+} from './topics.js'
 
 /** Part of the checkpoint format. */
 export interface KafkaPosition {
@@ -20,25 +29,25 @@ export interface KafkaPosition {
   dropped?: true
 }
 
-type Batch<T> = SourceBatch<KafkaRecord<T>, KafkaPosition>
+type KafkaBatch<T> = SourceBatch<KafkaRecord<T>, KafkaPosition>
 
 /**
  * Each partition has a queue of its own, so that one can wait for the others. A fetch for idle partitions holds up
  * the next one for a busy partition, so both waits are far shorter than librdkafka's.
  */
-const FETCHING: Settings = {
+const FETCH_DEFAULTS: Settings = {
   'queued.min.messages': '32768',
   'queued.max.messages.kbytes': '4096',
   'fetch.queue.backoff.ms': '5',
   'fetch.wait.max.ms': '50',
   'check.crcs': 'true',
 }
-const WATCH_EVERY = 500
-const CHECK_EVERY = 5000
+const ERROR_POLL_INTERVAL_MS = 500
+const PROBE_INTERVAL_MS = 5000
 
-export class Reading<T> {
+export class TaskReader<T> {
   private readonly client: Client<Consumer>
-  private readonly topics = new Map<string, Promise<TopicFacts>>()
+  private readonly topics = new Map<string, Promise<TopicMetadata>>()
   private readonly wakers = new Set<() => void>()
   private active = 0
 
@@ -48,35 +57,38 @@ export class Reading<T> {
     private readonly skipsLost: boolean,
     private readonly signal: AbortSignal,
   ) {
-    this.client = connection.consumer(FETCHING, { 'allow.auto.create.topics': 'false' }, true)
+    this.client = connection.consumer(FETCH_DEFAULTS, { 'allow.auto.create.topics': 'false' }, true)
     signal.addEventListener('abort', () => this.stop(), { once: true })
   }
 
-  async *read(place: Partition, from: KafkaPosition): AsyncGenerator<Batch<T>> {
+  async *read(tp: TopicPartition, from: KafkaPosition): AsyncGenerator<KafkaBatch<T>> {
     this.active++
     try {
-      let position = await this.identify(place, from)
+      let position = await this.identify(tp, from)
       while (!hasEnded(position)) {
-        const stopped = yield* this.fetch(place, position)
+        const stopped = yield* this.fetch(tp, position)
         if (stopped === undefined) return
         const { position: reached, fault } = stopped
-        this.topics.delete(place.topic)
-        position = await (fault === undefined ? this.identify(place, reached) : this.recover(place, reached, fault))
+        this.topics.delete(tp.topic)
+        position = await (fault === undefined ? this.identify(tp, reached) : this.recover(tp, reached, fault))
       }
     } finally {
       if (--this.active === 0) this.stop()
     }
   }
 
-  /** Returns when the partition has ended or the job stops, or else with a fault, or because its client was replaced. */
+  /**
+   * Returns undefined when the partition has ended or the job stops. After a fault, or when the client was replaced, it
+   * returns the position to go on from.
+   */
   private async *fetch(
-    { topic, partition }: Partition,
+    { topic, partition }: TopicPartition,
     from: KafkaPosition,
-  ): AsyncGenerator<Batch<T>, { position: KafkaPosition; fault?: Fault } | undefined> {
+  ): AsyncGenerator<KafkaBatch<T>, { position: KafkaPosition; fault?: Fault } | undefined> {
     let arrival = deferred()
     const wake = (): void => arrival.resolve()
     let position = from
-    const checkOn = this.checker({ topic, partition })
+    const probe = this.prober({ topic, partition })
     // A busy partition is never read to its very end, so it has caught up where it ended at the first fetch.
     let backlogEnd: number | undefined
     this.signal.throwIfAborted()
@@ -88,7 +100,7 @@ export class Reading<T> {
         const fetched = reader.take()
         if (fetched === null) {
           arrival = deferred()
-          if (!(await settlesWithin(arrival.promise, WATCH_EVERY))) await checkOn()
+          if (!(await settlesWithin(arrival.promise, ERROR_POLL_INTERVAL_MS))) await probe()
           if (!this.signal.aborted && this.client.native !== native) return { position }
           continue
         }
@@ -111,80 +123,88 @@ export class Reading<T> {
   }
 
   /**
-   * librdkafka waits in silence for a lost broker, and for a deleted topic. So a partition that gives nothing is asked
-   * about now and then, and at once after any trouble.
+   * librdkafka waits in silence for a lost broker, and for a deleted topic. So a partition that gives nothing is probed
+   * at intervals, and at once after any background error.
    */
-  private checker(place: Partition): () => Promise<void> {
+  private prober(tp: TopicPartition): () => Promise<void> {
     const { client } = this
-    let [troubles, due] = [client.troubles, performance.now() + CHECK_EVERY]
+    let [troubles, due] = [client.troubles, performance.now() + PROBE_INTERVAL_MS]
     return async () => {
       client.watch()
       if (client.troubles === troubles && performance.now() < due) return
-      await this.persist(place, () => partitionCount(client, place.topic).then(() => offsetAt(client, place, END)))
+      await this.retry(tp, () => partitionCount(client, tp.topic).then(() => offsetAt(client, tp, END)))
       troubles = client.troubles
-      due = performance.now() + CHECK_EVERY
+      due = performance.now() + PROBE_INTERVAL_MS
     }
   }
 
   /** Offsets of a topic that was deleted mean nothing in a new one of its name. */
-  private async identify(place: Partition, position: KafkaPosition): Promise<KafkaPosition> {
-    const { id } = await this.factsOf(place)
+  private async identify(tp: TopicPartition, position: KafkaPosition): Promise<KafkaPosition> {
+    const { id } = await this.metadataOf(tp)
     if (id === undefined) return position
     if ((position.topicId ?? id) === id) return { ...position, topicId: id }
-    this.lose(place, `its topic was deleted and made again after the job had come to offset ${position.offset}`)
+    this.reportLoss(tp, `its topic was deleted and made again after the job had come to offset ${position.offset}`)
     return { ...position, offset: START, topicId: id }
   }
 
-  /** Asking also tells librdkafka of a partition that is new. */
-  private async factsOf(place: Partition): Promise<TopicFacts> {
-    const asked = this.topics.get(place.topic)
+  /** Fetching the metadata also tells librdkafka of a new partition. */
+  private async metadataOf(tp: TopicPartition): Promise<TopicMetadata> {
+    const asked = this.topics.get(tp.topic)
     const known = asked && (await asked)
-    if (known !== undefined && place.partition < known.partitions) return known
-    const facts = this.persist(place, async () => {
-      const found = await describe(this.client, place.topic)
-      if (place.partition < found.partitions) return found
+    if (known !== undefined && tp.partition < known.partitions) return known
+    const metadata = this.retry(tp, async () => {
+      const found = await describe(this.client, tp.topic)
+      if (tp.partition < found.partitions) return found
       throw new KafkaFault({ code: 'UnknownPartition', message: 'the topic has no such partition' })
     })
-    this.topics.set(place.topic, facts)
-    return facts
+    this.topics.set(tp.topic, metadata)
+    return metadata
   }
 
-  /** Where to go on after a fault. librdkafka would pass over what it could not read, so the reader is never reused. */
-  private async recover(place: Partition, position: KafkaPosition, fault: Fault): Promise<KafkaPosition> {
-    const identified = await this.identify(place, position)
+  /**
+   * The position to go on from after a fault. librdkafka would skip what it could not read, so the partition's reader
+   * is never reused.
+   */
+  private async recover(tp: TopicPartition, position: KafkaPosition, fault: Fault): Promise<KafkaPosition> {
+    const identified = await this.identify(tp, position)
     const { offset } = identified
     if (offset !== position.offset) return identified
 
-    const [start, end] = await this.persist(place, () =>
-      Promise.all([offsetAt(this.client, place, START), offsetAt(this.client, place, END)]),
+    const [start, end] = await this.retry(tp, () =>
+      Promise.all([offsetAt(this.client, tp, START), offsetAt(this.client, tp, END)]),
     )
     if (offset !== START && offset < start) {
-      this.lose(place, `its offsets ${offset} to ${start - 1} have aged out or were deleted before the job read them`)
+      this.reportLoss(
+        tp,
+        `its offsets ${offset} to ${start - 1} have aged out or were deleted before the job read them`,
+      )
       return { ...position, offset: start }
     }
     if (offset > end && ['AutoOffsetReset', 'LogTruncation'].includes(fault.code)) {
-      this.lose(place, `it now ends at offset ${end}, and the job had come to ${offset}: the broker has lost records`)
+      this.reportLoss(
+        tp,
+        `it now ends at offset ${end}, and the job had come to ${offset}: the broker has lost records`,
+      )
       return { ...position, offset: end }
     }
-    const passing = isMissingTopic(fault) || (fault.code === 'AutoOffsetReset' && offset === START)
-    if (passing) return position
+    const retriable = isMissingTopic(fault) || (fault.code === 'AutoOffsetReset' && offset === START)
+    if (retriable) return position
     const advice = finalAdvice(fault, false) ?? 'Nothing was skipped: a restart tries the same offset again'
-    const doing = `read ${nameOf(place)} from offset ${offset}`
+    const doing = `read ${nameOf(tp)} from offset ${offset}`
     throw new TailraceError('KAFKA_UNREADABLE', this.connection.explain(doing, fault, advice))
   }
 
-  private lose(place: Partition, problem: string): void {
-    if (this.skipsLost)
-      return warn('KAFKA_RECORDS_LOST', `kafkaSource() goes on with ${nameOf(place)}, but ${problem}.`)
+  private reportLoss(tp: TopicPartition, problem: string): void {
+    if (this.skipsLost) return warn('KAFKA_RECORDS_LOST', `kafkaSource() goes on with ${nameOf(tp)}, but ${problem}.`)
     throw new UsageError(
       'KAFKA_RECORDS_LOST',
-      `kafkaSource() cannot go on with ${nameOf(place)}: ${problem}. To accept the loss and read what there is, ` +
+      `kafkaSource() cannot go on with ${nameOf(tp)}: ${problem}. To accept the loss and read what there is, ` +
         "set lostOffsets: 'skip' and start the job again.",
     )
   }
 
-  private persist<R>(place: Partition, step: () => Promise<R>): Promise<R> {
-    return this.connection.persist(`read ${nameOf(place)}`, { stage: 'running', signal: this.signal }, step)
+  private retry<R>(tp: TopicPartition, step: () => Promise<R>): Promise<R> {
+    return this.connection.retry(`read ${nameOf(tp)}`, { phase: 'running', signal: this.signal }, step)
   }
 
   private stop(): void {

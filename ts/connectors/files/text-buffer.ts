@@ -5,7 +5,7 @@ export const MAX_RECORD_BYTES = 256 << 20
 const SMALL_BYTES = 64 << 10
 
 /** The text that has been read and not yet parsed. */
-export class Window {
+export class TextBuffer {
   /** What the last pull found: more text, nothing for now, or the end. */
   state: 'flowing' | 'quiet' | 'ended' = 'flowing'
   private buffer = NOTHING_NOW
@@ -29,7 +29,7 @@ export class Window {
 
   /** Pulls once, and again while it holds less than `wanted` and text keeps coming. */
   async fill(wanted: number): Promise<void> {
-    // A quiet file may stay so for days.
+    // Free the spare room, since a quiet file may stay quiet for days.
     if (this.state === 'quiet' && this.buffer.length > 4 * this.length) this.moveTo(Buffer.allocUnsafeSlow(this.length))
     do {
       const { done, value } = await this.chunks.next()
@@ -38,7 +38,7 @@ export class Window {
     } while (this.state === 'flowing' && this.length < wanted)
   }
 
-  /** For when it holds no whole record. Doubling keeps the cost of a long record linear. */
+  /** Fills a buffer that holds no whole record. Doubling keeps the cost of a long record linear. */
   fillForRecord(wanted: number): Promise<void> {
     const doubled = this.length < SMALL_BYTES ? 0 : Math.min(2 * this.length, MAX_RECORD_BYTES + 3)
     return this.fill(Math.max(wanted, doubled))

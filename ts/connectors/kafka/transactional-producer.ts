@@ -1,27 +1,27 @@
-// One writer's way into a topic: its transactional producer and its marker.
+// One sink writer's transactional producer, and the reading of its marker.
 import { isDeepStrictEqual } from 'node:util'
 import type { FailedRecord } from '../../api/functions.js'
 import { show, UsageError, warn } from '../../base/errors.js'
 import type { Consumer, Producer, Settings } from './addon.js'
 import { messagesOf } from './chunks.js'
-import { type Client, REQUEST_TIMEOUT } from './client.js'
-import type { Connection, Patience } from './connection.js'
+import { type Client, REQUEST_TIMEOUT_MS } from './client.js'
+import type { Connection, RetryPolicy } from './connection.js'
 import { isRejectedMessage, KafkaFault } from './faults.js'
 import { type Marker, markerOf, offsetOf } from './marker.js'
 import { TopicRules } from './topic-rules.js'
 import { partitionCount } from './topics.js'
 
 /** Java's partitioner, and batches that fill during a burst. */
-const PRODUCING: Settings = {
+const PRODUCER_DEFAULTS: Settings = {
   partitioner: 'murmur2_random',
   'batch.num.messages': '100000',
   'topic.metadata.refresh.interval.ms': '30000',
 }
-const CREATING: Settings = { 'allow.auto.create.topics': 'true' }
-const LARGEST_BATCH = 1_000_000
-const FENCE_TIMEOUT = 10_000
-/** librdkafka's default. A step that takes half of it is given up. */
-const TRANSACTION_TIMEOUT = 60_000
+const AUTO_CREATE_TOPICS: Settings = { 'allow.auto.create.topics': 'true' }
+const MAX_BATCH_BYTES = 1_000_000
+const FENCE_TIMEOUT_MS = 10_000
+/** librdkafka's default. A step of a transaction is given up after half of this time. */
+const TRANSACTION_TIMEOUT_MS = 60_000
 const NOTHING = new Uint8Array(0)
 
 export interface Destination {
@@ -30,12 +30,15 @@ export interface Destination {
   onRejected: ((failure: FailedRecord) => void) | undefined
 }
 
-export class Channel {
-  private readonly quick: Client<Consumer>
-  private readonly stable: Client<Consumer>
+export class TransactionalProducer {
+  private readonly readUncommitted: Client<Consumer>
+  private readonly readCommitted: Client<Consumer>
   private fenced: { producer: Client<Producer>; rules: TopicRules } | undefined
-  /** Set once the broker has rejected a message, which means that the topic's settings have changed. */
-  private sifting = false
+  /**
+   * Whether `send` checks each message against the topic's rules again. Set once the broker has rejected one, which
+   * means that the topic's settings have changed.
+   */
+  private filtering = false
   private warnedOfTimes = false
   private readonly closer = new AbortController()
 
@@ -45,19 +48,22 @@ export class Channel {
   ) {
     const { connection } = destination
     const group = { 'group.id': writer }
-    this.quick = connection.consumer(CREATING, { ...group, 'isolation.level': 'read_uncommitted' })
-    this.stable = connection.consumer(CREATING, group)
+    this.readUncommitted = connection.consumer(AUTO_CREATE_TOPICS, { ...group, 'isolation.level': 'read_uncommitted' })
+    this.readCommitted = connection.consumer(AUTO_CREATE_TOPICS, group)
   }
 
   get isFenced(): boolean {
     return this.fenced !== undefined
   }
 
-  /** Tries `step` until it gets through. A failed try costs the fence, since a transaction may be in doubt. */
-  persist<T>(stage: Patience['stage'], step: () => Promise<T>): Promise<T> {
+  /**
+   * Retries `step` until it succeeds. A failed try drops the producer, since its transaction may be in doubt, so the
+   * next must fence again.
+   */
+  retry<T>(phase: RetryPolicy['phase'], step: () => Promise<T>): Promise<T> {
     const { connection, topic } = this.destination
     const doing = `write to the topic '${topic}' as '${this.writer}'`
-    return connection.persist(doing, { stage, signal: this.closer.signal }, () =>
+    return connection.retry(doing, { phase, signal: this.closer.signal }, () =>
       step().catch((error: unknown) => {
         this.dropProducer()
         throw error
@@ -67,26 +73,29 @@ export class Channel {
 
   rules(): Promise<TopicRules> {
     const { connection, topic } = this.destination
-    return TopicRules.read(this.stable, topic, connection.config)
+    return TopicRules.read(this.readCommitted, topic, connection.config)
   }
 
-  /** The marker, without disturbing its writer or waiting for it. It may lack the latest transaction. */
+  /** Reads the marker without fencing its writer or waiting for it. The result may lack the latest transaction. */
   peek(): Promise<Marker | undefined> {
-    return this.markerBy(this.quick)
+    return this.markerBy(this.readUncommitted)
   }
 
-  /** The marker, once no transaction that may change it is open. */
+  /** Reads the marker once no transaction that may change it is open. */
   read(): Promise<Marker | undefined> {
-    return this.markerBy(this.stable)
+    return this.markerBy(this.readCommitted)
   }
 
-  /** Shuts out every other producer of this writer. The marker that it gives then changes only by `send`. */
+  /**
+   * Fences every other producer with this transactional id, and returns the marker, which from then on only `send`
+   * changes.
+   */
   async fence(): Promise<Marker | undefined> {
     const { connection, topic } = this.destination
     const rules = await this.rules()
     this.closer.signal.throwIfAborted()
-    const batchBytes = Math.min(rules.maxBytes, Number(connection.config['batch.size'] ?? LARGEST_BATCH))
-    const producer = connection.producer(PRODUCING, {
+    const batchBytes = Math.min(rules.maxBytes, Number(connection.config['batch.size'] ?? MAX_BATCH_BYTES))
+    const producer = connection.producer(PRODUCER_DEFAULTS, {
       'transactional.id': this.writer,
       'batch.size': String(batchBytes),
       // A chunk's size and the topic's rules have set the limits already.
@@ -96,7 +105,7 @@ export class Channel {
       'delivery.report.only.error': 'true',
     })
     this.fenced = { producer, rules }
-    await producer.call((native, bell) => native.fence(topic, FENCE_TIMEOUT, bell))
+    await producer.call((native, bell) => native.fence(topic, FENCE_TIMEOUT_MS, bell))
     return this.read()
   }
 
@@ -105,23 +114,23 @@ export class Channel {
     const { connection, topic } = this.destination
     this.closer.signal.throwIfAborted()
     const { producer, rules } = this.fenced!
-    const { accepted, rejected } = this.sifting ? this.sift(chunk, rules) : { accepted: chunk, rejected: [] }
+    const { accepted, rejected } = this.filtering ? this.filter(chunk, rules) : { accepted: chunk, rejected: [] }
     for (const failure of rejected) this.reject(failure)
-    const timeout = Number(connection.config['transaction.timeout.ms'] ?? TRANSACTION_TIMEOUT) / 2
+    const timeout = Number(connection.config['transaction.timeout.ms'] ?? TRANSACTION_TIMEOUT_MS) / 2
     try {
       const restamped = await producer.call((native, bell) =>
-        native.transact(accepted, rules.times(), this.stable.native, offsetOf(topic, marker), timeout, bell),
+        native.transact(accepted, rules.times(), this.readCommitted.native, offsetOf(topic, marker), timeout, bell),
       )
       if (restamped > 0) this.warnOfTimes()
     } catch (error) {
       if (!(error instanceof KafkaFault) || !isRejectedMessage(error)) throw error
-      if (this.sifting && isDeepStrictEqual(rules, await this.rules())) {
+      if (this.filtering && isDeepStrictEqual(rules, await this.rules())) {
         const advice =
           'The checkpoint keeps its records. Have the broker accept them and start the job again, or give them up: ' +
           'give the sink a new uid and set dropUnclaimedState'
         throw new UsageError('KAFKA_REJECTED', connection.explain(`write to the topic '${topic}'`, error, advice))
       }
-      this.sifting = true
+      this.filtering = true
       throw error
     }
   }
@@ -129,14 +138,14 @@ export class Channel {
   close(): void {
     this.closer.abort()
     this.dropProducer()
-    this.quick.close()
-    this.stable.close()
+    this.readUncommitted.close()
+    this.readCommitted.close()
   }
 
-  private sift(chunk: Uint8Array, rules: TopicRules): { accepted: Uint8Array; rejected: FailedRecord[] } {
+  private filter(chunk: Uint8Array, rules: TopicRules): { accepted: Uint8Array; rejected: FailedRecord[] } {
     const [accepted, rejected]: [Buffer[], FailedRecord[]] = [[], []]
     for (const { key, value, bytes } of messagesOf(chunk)) {
-      const error = rules.objection(bytes.length, key !== null)
+      const error = rules.rejectionReason(bytes.length, key !== null)
       if (error === undefined) accepted.push(bytes)
       else rejected.push({ record: value, error, where: this.destination.topic })
     }
@@ -169,7 +178,7 @@ export class Channel {
     this.closer.signal.throwIfAborted()
     // Without a connection, librdkafka would look for the group's coordinator only after a pause.
     await partitionCount(client, topic)
-    return markerOf(await client.call((native, bell) => native.committed(topic, 0, REQUEST_TIMEOUT, bell)))
+    return markerOf(await client.call((native, bell) => native.committed(topic, 0, REQUEST_TIMEOUT_MS, bell)))
   }
 
   private dropProducer(): void {
