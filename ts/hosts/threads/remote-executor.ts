@@ -2,7 +2,8 @@ import { warn } from '../../base/errors.js'
 import { deferred, settlesWithin } from '../../base/waiting.js'
 import type { SavedJob } from '../../checkpoint/parts.js'
 import type { OperatorReport } from '../../monitor/reports.js'
-import type { PlainCall, ExecutorHandle } from '../../runtime/protocol.js'
+import type { ExecutorHandle } from '../../runtime/protocol.js'
+import { executorProxy } from '../rpc/handles.js'
 import { unpackError } from '../rpc/packed-errors.js'
 import { lend } from './remote-checkpoint.js'
 import type { Thread } from './thread.js'
@@ -13,15 +14,11 @@ const PATIENCE = 3000
 /** The share on a thread. If that has died, it still gives its last report, and closes. */
 export function remoteExecutor(thread: Thread): ExecutorHandle {
   const { calls } = thread
+  const proxy = executorProxy((method, args) => calls.call('executor', [method, args]))
   const closed = deferred()
   let lastReport: OperatorReport[] = []
   let isCancelled = false
   let endLoan: (() => void) | undefined
-
-  const plain =
-    <Name extends PlainCall>(method: Name) =>
-    (...args: Parameters<ExecutorHandle[Name]>) =>
-      calls.call('executor', [method, args]) as ReturnType<ExecutorHandle[Name]>
 
   /** A function that never returns holds its thread, and only ending the thread stops it. */
   async function endIfStuck(): Promise<void> {
@@ -34,30 +31,15 @@ export function remoteExecutor(thread: Thread): ExecutorHandle {
   }
 
   return {
+    ...proxy,
     restore({ checkpoint }: SavedJob, only) {
       const { loan, end } = lend(checkpoint)
       endLoan = end
       return calls.call('restore', [loan, only], [loan.port])
     },
-    recover: plain('recover'),
-    open: plain('open'),
-    listSplits: plain('listSplits'),
-    run: plain('run'),
-    read: plain('read'),
-    holdSplits: plain('holdSplits'),
-    takeSplits: plain('takeSplits'),
-    reach: plain('reach'),
-    finished: plain('finished'),
-    hasFinished: plain('hasFinished'),
-    stopSources: plain('stopSources'),
-    snapshot: plain('snapshot'),
-    commit: plain('commit'),
-    gauges: plain('gauges'),
-    showState: plain('showState'),
-    lookUp: plain('lookUp'),
     async report(withState) {
       try {
-        lastReport = await plain('report')(withState)
+        lastReport = await proxy.report(withState)
       } catch (error) {
         if (thread.isAlive) throw error
       }
