@@ -1,4 +1,5 @@
 import type { JobOptions } from '../../api/jobs.js'
+import { definedFields } from '../../job/settings.js'
 import { type Call, defineCommand, wrongCall } from '../command.js'
 import { address, count, directory, duration, httpUrl, oneOf } from '../values.js'
 
@@ -67,12 +68,12 @@ Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
 })
 
 export function jobOptions({ flags: set, rest }: Call<typeof flags>): JobOptions & { args: string[] } {
-  const checkpointing = given({
+  const checkpointing = definedFields({
     directory: set['checkpoint-dir'],
     interval: set['checkpoint-interval'],
     guarantee: set.guarantee,
   })
-  const options = given({
+  const options = definedFields({
     parallelism: set.parallelism,
     checkpointing: Object.keys(checkpointing).length > 0 ? checkpointing : undefined,
     restoreFrom: set['restore-from'],
@@ -80,9 +81,4 @@ export function jobOptions({ flags: set, rest }: Call<typeof flags>): JobOptions
     dashboard: set.dashboard,
   })
   return { ...options, args: rest }
-}
-
-/** Leaves out the fields that are undefined, which must not override the module's. */
-function given<T extends object>(fields: T): Partial<T> {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<T>
 }
