@@ -1,16 +1,16 @@
 // From the words of a command line to the command that they mean.
 import { parseArgs, type ParseArgsConfig } from 'node:util'
-import { type Call, type Command, type Flag, wrongCall, WrongValue } from './command.js'
+import { type CommandCall, type Command, type Flag, wrongCall, WrongValue } from './command.js'
 import { COMMANDS } from './commands/index.js'
 
-export type Request =
-  | { kind: 'call'; command: Command; call: Call }
+export type ParsedCommandLine =
+  | { kind: 'call'; command: Command; call: CommandCall }
   | { kind: 'help'; command: Command | undefined }
   | { kind: 'version' }
 
 const COMMON_FLAGS = { help: { type: 'boolean', short: 'h' }, version: { type: 'boolean', short: 'v' } } as const
 
-export function parseRequest(words: readonly string[]): Request {
+export function parseRequest(words: readonly string[]): ParsedCommandLine {
   const split = words.includes('--') ? words.indexOf('--') : words.length
   const args = words.slice(0, split)
   const rest = words.slice(split + 1)
@@ -37,7 +37,7 @@ function optionsOf(commands: readonly Command[]): NonNullable<ParseArgsConfig['o
   return { ...Object.fromEntries(options), ...COMMON_FLAGS }
 }
 
-function parseCall(command: Command, args: string[], rest: string[]): Call {
+function parseCall(command: Command, args: string[], rest: string[]): CommandCall {
   const { values, positionals } = parseFlags(command, args)
   // Where no job takes them, the words after -- are operands, which may then begin with a dash.
   const operands = [...positionals.slice(1), ...(command.takesRest ? [] : rest)]

@@ -1,8 +1,8 @@
 import type { Problem, Watched } from '../monitor/view.js'
 
-const KEPT = 30
+const MAX_WARNINGS = 30
 
-/** The latest of tailrace's warnings in this process. That of a restart has the failure in it. */
+/** The latest of tailrace's warnings in this process. A restart's warning includes the failure that caused it. */
 export class Warnings {
   private readonly kept: Problem[] = []
 
@@ -10,7 +10,7 @@ export class Warnings {
     process.on('warning', this.note)
   }
 
-  /** The same job, with these among its problems. */
+  /** The same job, with the warnings among its problems. */
   addedTo(job: Watched): Watched {
     return {
       broadcastStates: () => job.broadcastStates(),
@@ -29,6 +29,6 @@ export class Warnings {
   private readonly note = ({ name, code, message }: NodeJS.ErrnoException): void => {
     if (name !== 'TailraceWarning') return
     const kind = code === 'TAILRACE_RESTART' ? 'failure' : 'warning'
-    if (this.kept.push({ at: Date.now(), kind, message }) > KEPT) this.kept.shift()
+    if (this.kept.push({ at: Date.now(), kind, message }) > MAX_WARNINGS) this.kept.shift()
   }
 }

@@ -1,6 +1,6 @@
 import type { JobOptions } from '../../api/jobs.js'
 import { definedFields } from '../../job/settings.js'
-import { type Call, defineCommand, wrongCall } from '../command.js'
+import { type CommandCall, defineCommand, wrongCall } from '../command.js'
 import { address, count, directory, duration, httpUrl, oneOf } from '../values.js'
 
 const flags = {
@@ -67,7 +67,7 @@ Exit code: 0 finished or stopped, 1 failed or cancelled, 2 a wrong call.`,
   },
 })
 
-export function jobOptions({ flags: set, rest }: Call<typeof flags>): JobOptions & { args: string[] } {
+export function jobOptions({ flags: set, rest }: CommandCall<typeof flags>): JobOptions & { args: string[] } {
   const checkpointing = definedFields({
     directory: set['checkpoint-dir'],
     interval: set['checkpoint-interval'],

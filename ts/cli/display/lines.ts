@@ -4,7 +4,7 @@ import { formatCount, formatDuration, formatShort, formatWatermark, plural, prin
 import { progressOf, sampleBetween, slowestOf, totalsOf } from '../../monitor/rates.js'
 import type { JobView } from '../../monitor/view.js'
 
-/** The pace is that between the two views. The parts come in the order in which a narrow terminal needs them. */
+/** Rates are measured between the two views. The parts come in the order in which a narrow terminal needs them. */
 export function statusParts(before: JobView, now: JobView): string[] {
   if (now.status !== 'running') return [now.status]
   const { read, late, failed } = totalsOf(now)
@@ -21,16 +21,16 @@ export function statusParts(before: JobView, now: JobView): string[] {
   ].filter((part) => typeof part === 'string')
 }
 
-export function silenceText(milliseconds: number): string {
+export function unresponsiveText(milliseconds: number): string {
   return `no answer from a thread for ${wholeSeconds(milliseconds)}; a callback may be stuck`
 }
 
 function progressText(before: JobView, now: JobView): string | undefined {
-  const [from, share] = [progressOf(before), progressOf(now)]
-  if (share === undefined) return undefined
-  const percent = `${Math.floor(100 * share)}%`
-  if (from === undefined || share <= from || share === 1) return percent
-  return `${percent}, ${wholeSeconds(((now.takenAt - before.takenAt) * (1 - share)) / (share - from))} left`
+  const [from, fraction] = [progressOf(before), progressOf(now)]
+  if (fraction === undefined) return undefined
+  const percent = `${Math.floor(100 * fraction)}%`
+  if (from === undefined || fraction <= from || fraction === 1) return percent
+  return `${percent}, ${wholeSeconds(((now.takenAt - before.takenAt) * (1 - fraction)) / (fraction - from))} left`
 }
 
 function wholeSeconds(milliseconds: number): string {

@@ -14,7 +14,7 @@ interface ChartKind {
 }
 
 const HEIGHT = 132
-const MIN_SPAN = 30_000
+const MIN_SPAN_MS = 30_000
 
 const KINDS: ChartKind[] = [
   {
@@ -57,7 +57,7 @@ function roundedUp(largest: number): number {
   return unit * [2, 3, 4, 6, 8, 10].find((step) => step * unit >= largest)!
 }
 
-/** Read at each drawing, so that it follows the colour scheme. */
+/** Read at each drawing, so that the charts follow the colour scheme. */
 function colorOf(name: string, alpha = ''): () => string {
   return () => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim() + alpha
 }
@@ -80,7 +80,7 @@ class Chart {
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, sync: { key: 'time' } },
       scales: {
-        x: { range: (_plot, first, last) => [Math.min(first, last - MIN_SPAN), last] },
+        x: { range: (_plot, first, last) => [Math.min(first, last - MIN_SPAN_MS), last] },
         y: { range: (_plot, _least, largest) => [0, kind.top(largest ?? 0)] },
       },
       axes: [
@@ -126,7 +126,7 @@ class Chart {
   }
 }
 
-/** One that would be cut off at the right edge is left out. */
+/** A label that would be cut off at the right edge is left out. */
 function timeLabels(plot: uPlot, times: number[]): string[] {
   return times.map((time) => (plot.valToPos(time, 'x') > plot.width - 80 ? '' : clockTime(time)))
 }

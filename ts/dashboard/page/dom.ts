@@ -60,12 +60,12 @@ export function clockTime(time: number): string {
   return new Date(time).toTimeString().slice(0, 8)
 }
 
-export function percent(share: number): string {
-  return `${Math.round(100 * share)}%`
+export function percent(fraction: number): string {
+  return `${Math.round(100 * fraction)}%`
 }
 
-export function meter(share: number, kind = ''): HTMLElement {
-  return h('span', { class: `meter ${kind}` }, h('span', { style: `width: ${percent(share)}` }))
+export function meter(fraction: number, kind = ''): HTMLElement {
+  return h('span', { class: `meter ${kind}` }, h('span', { style: `width: ${percent(fraction)}` }))
 }
 
 export interface TableColumn<Row> {

@@ -7,14 +7,14 @@ import { h, percent, render, svg } from './dom.js'
 
 const HEIGHT = 84
 /** The graph runs across where it fits, and otherwise down, with narrow cards if it must. */
-const LAYOUTS = {
+const ORIENTATIONS = {
   across: { rankdir: 'LR', along: 'x', width: 196, nodesep: 18, ranksep: 56 },
   down: { rankdir: 'TB', along: 'y', width: 196, nodesep: 18, ranksep: 48 },
   narrow: { rankdir: 'TB', along: 'y', width: 136, nodesep: 8, ranksep: 40 },
 } as const
 /** A graph that would have to shrink more than this scrolls. */
 const MIN_SCALE = 0.75
-const LABEL_CHARACTER = 6.2
+const LABEL_CHARACTER_WIDTH = 6.2
 const MAX_LABEL_CHARACTERS = 16
 const ROUTINGS = { forward: '', hash: 'by key', broadcast: 'broadcast', rebalance: 'rebalance' }
 
@@ -34,9 +34,9 @@ interface Drawing {
   edges: { path: string; label: string; at: Point; routing: string }[]
 }
 
-type Layout = keyof typeof LAYOUTS
+type Orientation = keyof typeof ORIENTATIONS
 
-let drawn: ({ shape: string } & Record<Layout, Drawing>) | undefined
+let drawn: ({ shape: string } & Record<Orientation, Drawing>) | undefined
 
 export function showGraph(parent: HTMLElement, operators: OperatorView[], sample: Sample | undefined, chosen?: number) {
   const shape = JSON.stringify(operators.map(({ index, inputs }) => [index, inputs]))
@@ -49,8 +49,8 @@ export function showGraph(parent: HTMLElement, operators: OperatorView[], sample
     }
   const room = parent.clientWidth
   const isAcross = drawn.across.width * MIN_SCALE <= room || room >= 900
-  const chosenLayout = isAcross ? 'across' : drawn.down.width <= room ? 'down' : 'narrow'
-  const { width, height, cards, edges } = drawn[chosenLayout]
+  const orientation = isAcross ? 'across' : drawn.down.width <= room ? 'down' : 'narrow'
+  const { width, height, cards, edges } = drawn[orientation]
   const scale = Math.max(MIN_SCALE, Math.min(1, Math.floor((100 * room) / width) / 100))
 
   const lines = svg(
@@ -67,7 +67,7 @@ export function showGraph(parent: HTMLElement, operators: OperatorView[], sample
   const shown = operators.map((one, at) => card(one, sample?.operators[one.index], cards[at], one.index === chosen))
   render(
     parent,
-    h('div', { class: `drawing ${chosenLayout}`, style: `width: ${width}px; zoom: ${scale}` }, lines, ...shown),
+    h('div', { class: `drawing ${orientation}`, style: `width: ${width}px; zoom: ${scale}` }, lines, ...shown),
   )
 }
 
@@ -114,8 +114,8 @@ function watermarkText({ watermark, heldBy }: OperatorView): string {
   return `watermark ${formatWatermark(watermark)}${heldBy === undefined ? '' : `, held by ${heldBy}`}`
 }
 
-function draw(operators: OperatorView[], direction: Layout): Drawing {
-  const { along, width: cardWidth, ...spacing } = LAYOUTS[direction]
+function draw(operators: OperatorView[], orientation: Orientation): Drawing {
+  const { along, width: cardWidth, ...spacing } = ORIENTATIONS[orientation]
   const graph = new Graph({ multigraph: true })
   graph.setGraph({ ...spacing, edgesep: 16, marginx: 4, marginy: 4 })
   for (const { index } of operators) graph.setNode(`${index}`, { width: cardWidth, height: HEIGHT })
@@ -123,7 +123,7 @@ function draw(operators: OperatorView[], direction: Layout): Drawing {
   for (const { index, inputs } of operators.toSorted((a, b) => a.inputs.length - b.inputs.length)) {
     inputs.forEach((edge, at) => {
       const label = labelOf(edge)
-      const size = { width: label.length * LABEL_CHARACTER, height: label === '' ? 0 : 14 }
+      const size = { width: label.length * LABEL_CHARACTER_WIDTH, height: label === '' ? 0 : 14 }
       graph.setEdge(`${edge.from}`, `${index}`, { ...size, labelpos: 'c', label, routing: edge.routing }, `${at}`)
     })
   }
@@ -145,7 +145,7 @@ function labelOf({ routing, tag }: EdgeView): string {
   return label.length > MAX_LABEL_CHARACTERS ? `${label.slice(0, MAX_LABEL_CHARACTERS - 1)}…` : label
 }
 
-/** It passes each point in the direction of the flow. */
+/** The curve passes each point in the direction of the flow. */
 function curve(points: Point[], along: 'x' | 'y'): string {
   const text = ({ x, y }: Point): string => `${x} ${y}`
   const steps = points.slice(1).map((to, at) => {

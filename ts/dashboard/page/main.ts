@@ -1,4 +1,4 @@
-// Asks the job how it is once a second, and shows the answer.
+// Polls the job once a second, and shows its state.
 import { formatCount, formatDuration } from '../../monitor/format.js'
 import type { Sample } from '../../monitor/rates.js'
 import type { JobView, OperatorStates } from '../../monitor/view.js'
@@ -9,9 +9,9 @@ import { showGraph } from './graph.js'
 import { checkpointTable, facts, operatorTable, problemList, summary } from './panels.js'
 import { stateLists } from './states.js'
 
-const INTERVAL = 1000
-const KEPT_SAMPLES = 900
-const NOTED_SILENCE = 3000
+const REFRESH_INTERVAL_MS = 1000
+const MAX_SAMPLES = 900
+const UNRESPONSIVE_NOTICE_MS = 3000
 
 const main = document.querySelector('main')!
 let view: JobView | undefined
@@ -66,8 +66,8 @@ async function refreshJob(): Promise<void> {
     // Another run may have taken over the port.
     if (answer.view.startedAt !== view?.startedAt) samples = []
     view = answer.view
-    samples = [...samples, ...answer.samples].slice(-KEPT_SAMPLES)
-    if (answer.silence < NOTED_SILENCE) showStatus(view.status)
+    samples = [...samples, ...answer.samples].slice(-MAX_SAMPLES)
+    if (answer.silence < UNRESPONSIVE_NOTICE_MS) showStatus(view.status)
     else
       showStatus(
         'unresponsive',
@@ -98,12 +98,12 @@ async function lookUp(key: string): Promise<void> {
   render(byId('found'), ...lists, h('p', { class: 'muted' }, `As of ${clockTime(Date.now())}.`))
 }
 
-/** A page that nobody sees asks nothing. */
+/** A hidden tab sends no requests. */
 async function repeat(refresh: () => Promise<void>): Promise<void> {
   try {
     if (!document.hidden) await refresh()
   } finally {
-    setTimeout(() => void repeat(refresh), INTERVAL)
+    setTimeout(() => void repeat(refresh), REFRESH_INTERVAL_MS)
   }
 }
 

@@ -1,4 +1,4 @@
-// The parts of the page that are figures and tables.
+// The parts of the page that are numbers and tables.
 import { formatBytes, formatCount, formatDuration, formatShort, formatWatermark, plural } from '../../monitor/format.js'
 import { progressOf, type Rates, type Sample, slowestOf, totalsOf } from '../../monitor/rates.js'
 import type { CheckpointView, JobView, OperatorView, Problem } from '../../monitor/view.js'
@@ -65,10 +65,7 @@ export function summary(view: JobView): HTMLElement[] {
 
 export function operatorTable({ operators }: JobView, sample: Sample | undefined, chosen?: number): HTMLElement {
   const rate = (name: keyof Rates, { index }: OperatorView): number => sample?.operators[index]?.[name] ?? 0
-  const share = (name: 'busy' | 'blocked', one: OperatorView) => [
-    meter(rate(name, one), name),
-    percent(rate(name, one)),
-  ]
+  const load = (name: 'busy' | 'blocked', one: OperatorView) => [meter(rate(name, one), name), percent(rate(name, one))]
   const trouble = (count: number) => h('span', { class: count > 0 ? 'warn' : 'muted' }, formatCount(count))
   const columns: TableColumn<OperatorView>[] = [
     { title: 'Operator', class: 'name', cell: ({ name }) => name },
@@ -78,12 +75,12 @@ export function operatorTable({ operators }: JobView, sample: Sample | undefined
     {
       title: 'Busy',
       hint: "The share of the time in which the operator's stage worked",
-      cell: (one) => share('busy', one),
+      cell: (one) => load('busy', one),
     },
     {
       title: 'Backpressure',
       hint: 'The share of the time in which its stage had no room for output',
-      cell: (one) => share('blocked', one),
+      cell: (one) => load('blocked', one),
     },
     { title: 'State', class: 'number', cell: ({ state }) => state && formatBytes(state.bytes) },
     { title: 'Keys', class: 'number', cell: ({ state }) => state?.isKeyed && formatCount(state.keys) },

@@ -5,15 +5,16 @@ import type { Plan, PlannedNode } from '../../graph/planned.js'
 
 /** Paths within the jar's folder job/. */
 export const FILES = {
-  /** For Java: the stages. */
-  layout: 'job.json',
+  /** The stages, from which Main.java builds Flink's job graph. */
+  graph: 'job.json',
   /** A `JobDescriptor`, as v8.serialize writes it. */
   descriptor: 'job.bin',
   module: 'job.mjs',
-  /** A savepoint of a local run, under the ids of the operators that claim its parts. */
+  /** A savepoint of a local run, under the ids of the operators to which its parts are assigned. */
   savepoint: 'savepoint',
 }
 
+/** Must not change: Flink's savepoints hold the coordinator's state under this uid. */
 export const COORDINATOR_UID = 'tailrace-conductor'
 
 export interface JobDescriptor {
@@ -34,23 +35,23 @@ export interface Subtask {
   readonly task: number
 }
 
-/** Every task of every stage is a share, with a process of its own. Flink's stage 0 is the conductor, so it counts from 1. */
+/** Every task of every stage has its own executor and process. Java counts stages from 1, since 0 is the coordinator. */
 export class ClusterPlacement {
   readonly subtasks: Subtask[] = []
   private readonly plan: Plan
-  /** By node index. */
-  private readonly firsts: number[] = []
+  /** By node index: the executor of the node's task 0. */
+  private readonly firstExecutors: number[] = []
 
   constructor(plan: Plan) {
     this.plan = plan
     plan.stages.forEach((nodes, stage) => {
-      for (const { index } of nodes) this.firsts[index] = this.subtasks.length
+      for (const { index } of nodes) this.firstExecutors[index] = this.subtasks.length
       for (let task = 0; task < nodes[0].tasks; task++) this.subtasks.push({ stage, task })
     })
   }
 
   of(node: PlannedNode, task: number): number {
-    return this.firsts[node.index] + task
+    return this.firstExecutors[node.index] + task
   }
 
   receiversOf({ stage, task }: Subtask): Set<number> {

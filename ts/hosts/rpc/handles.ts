@@ -1,4 +1,4 @@
-// The handles of runtime/protocol.ts across a thread or a process. Each host adds the methods that it carries in its own way.
+// The handles of runtime/protocol.ts across a thread or a process. Each host adds the few methods that differ.
 import type { CoordinatorHandle, ExecutorHandle } from '../../runtime/protocol.js'
 
 /** The methods of an executor whose arguments and results cross as they are. */

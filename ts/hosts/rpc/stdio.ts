@@ -64,13 +64,13 @@ function forwardWrites(stream: Writable, send: (chunk: string | Uint8Array) => P
   stream.write = function write(chunk: string | Uint8Array, encoding?: BufferEncoding | Done, done?: Done): boolean {
     if (typeof encoding === 'function') return write(chunk, undefined, encoding)
     const data = typeof chunk === 'string' && encoding !== undefined ? Buffer.from(chunk, encoding) : chunk
-    const settle = (error?: Error): void => {
+    const onWritten = (error?: Error): void => {
       done?.(error)
       if ((unwritten -= data.length) === 0) stream.emit('drain')
     }
     unwritten += data.length
     // A copy, since a view would take all of its buffer along.
-    send(typeof data === 'string' ? data : new Uint8Array(data)).then(() => settle(), settle)
+    send(typeof data === 'string' ? data : new Uint8Array(data)).then(() => onWritten(), onWritten)
     return unwritten < stream.writableHighWaterMark
   }
 }

@@ -8,10 +8,10 @@ import { unpackError } from '../rpc/packed-errors.js'
 import { lend } from './remote-checkpoint.js'
 import type { Thread } from './thread.js'
 
-/** Once its attempt has been cut short, a thread has this long to notice. */
-const PATIENCE = 3000
+/** Once its attempt is cancelled, a thread has this long to answer. */
+const CANCEL_TIMEOUT_MS = 3000
 
-/** The share on a thread. If that has died, it still gives its last report, and closes. */
+/** The handle of a thread's executor. If the thread has died, the handle still gives its last report, and closes. */
 export function remoteExecutor(thread: Thread): ExecutorHandle {
   const { calls } = thread
   const proxy = executorProxy((method, args) => calls.call('executor', [method, args]))
@@ -23,11 +23,11 @@ export function remoteExecutor(thread: Thread): ExecutorHandle {
   /** A function that never returns holds its thread, and only ending the thread stops it. */
   async function endIfStuck(): Promise<void> {
     do {
-      if (await settlesWithin(calls.call('cancel', []), PATIENCE)) continue
-      const problem = `The thread of task ${thread.task} has not answered for ${PATIENCE / 1000} s`
+      if (await settlesWithin(calls.call('cancel', []), CANCEL_TIMEOUT_MS)) continue
+      const problem = `The thread of task ${thread.task} has not answered for ${CANCEL_TIMEOUT_MS / 1000} s`
       warn('THREAD_STUCK', `${problem}, and was ended without closing its functions. One of them may never return.`)
       return thread.end()
-    } while (!(await settlesWithin(closed.promise, PATIENCE)))
+    } while (!(await settlesWithin(closed.promise, CANCEL_TIMEOUT_MS)))
   }
 
   return {

@@ -40,7 +40,7 @@ export class PackageTree {
   /** Some package needs tailrace, and so may import any part of it. */
   usesTailrace = false
 
-  /** Makes it what the job gets under that name. Returns false if another version already is. */
+  /** Makes `folder` what the job gets under that name. Returns false if another version already is. */
   add(name: string, folder: string): boolean {
     const path = `node_modules/${name}`
     if (!this.folders.has(path)) this.folders.set(path, folder)

@@ -1,6 +1,6 @@
 // Reaches a job's relay through Flink's REST API, which takes and gives objects in Java's serial form.
 import { COORDINATOR_UID } from '../job-descriptor.js'
-import type { Rest } from './rest.js'
+import type { RestClient } from './rest.js'
 
 const u16 = (value: number): Buffer => Buffer.of(value >> 8, value & 0xff)
 const name = (text: string): Buffer => Buffer.concat([u16(text.length), Buffer.from(text)])
@@ -21,7 +21,7 @@ const REQUEST = Buffer.concat([
 ])
 
 /** Both texts are ASCII, which Java writes as it is. */
-export async function askOverRest(rest: Rest, job: string, request: string): Promise<string> {
+export async function askOverRest(rest: RestClient, job: string, request: string): Promise<string> {
   const length = Buffer.alloc(8)
   length.writeBigUInt64BE(BigInt(request.length))
   const { serializedCoordinationResult: result } = await rest.send<{ serializedCoordinationResult: string }>(

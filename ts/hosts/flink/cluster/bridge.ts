@@ -2,7 +2,7 @@
 import { connect, type Socket } from 'node:net'
 
 /** On the socket a frame is its length (u32), its type (u8), two numbers (u16) and a payload, all big-endian. */
-export const Type = {
+export const FrameType = {
   /** For Flink's stage `first` and its task `second`, where it arrives unchanged. */
   Records: 0,
   /** A number: from Node, bytes of input that it has taken; from Java, frames of records that it has emitted. */
@@ -24,18 +24,18 @@ export const Type = {
   Relay: 8,
   /** JSON, for the stage's operator `first`. */
   Metrics: 9,
-  /** From the conductor: the job may finish. */
+  /** From the coordinator: the job may finish. */
   End: 10,
   Close: 11,
   /** The text of a failure. If `first` is 1, the job must not restart. */
   Failed: 12,
 } as const
 
-const LENGTH = 4
-const HEADER = 5
+const LENGTH_BYTES = 4
+const HEADER_BYTES = 5
 /** Output goes out at the next turn of the event loop, or once there is this much. */
 const FLUSH_BYTES = 64 << 10
-/** Java sends 1 MiB ahead of what has been taken, so it need not hear of less than this. */
+/** Java may send 1 MiB ahead of the receipts, so a receipt for less than this is not needed. */
 const RECEIPT_BYTES = 256 << 10
 
 export interface Frame {
@@ -55,7 +55,7 @@ export class Bridge {
   private incoming: Buffer[] = []
   private incomingBytes = 0
   /** Before this many bytes are there, no frame is whole. */
-  private needed = LENGTH
+  private needed = LENGTH_BYTES
   private outgoing: Uint8Array[] = []
   private outgoingBytes = 0
   private flushing: NodeJS.Immediate | undefined
@@ -70,15 +70,15 @@ export class Bridge {
 
   /** The payload must not change until the next turn of the event loop. */
   send(type: number, first = 0, second = 0, payload: readonly Uint8Array[] = []): void {
-    const length = payload.reduce((sum, piece) => sum + piece.length, HEADER)
-    const header = Buffer.allocUnsafe(LENGTH + HEADER)
+    const length = payload.reduce((sum, piece) => sum + piece.length, HEADER_BYTES)
+    const header = Buffer.allocUnsafe(LENGTH_BYTES + HEADER_BYTES)
     header.writeUInt32BE(length)
-    header[LENGTH] = type
-    header.writeUInt16BE(first, LENGTH + 1)
-    header.writeUInt16BE(second, LENGTH + 3)
+    header[LENGTH_BYTES] = type
+    header.writeUInt16BE(first, LENGTH_BYTES + 1)
+    header.writeUInt16BE(second, LENGTH_BYTES + 3)
     this.outgoing.push(header)
     for (const piece of payload) this.outgoing.push(piece)
-    if ((this.outgoingBytes += LENGTH + length) >= FLUSH_BYTES) this.flush()
+    if ((this.outgoingBytes += LENGTH_BYTES + length) >= FLUSH_BYTES) this.flush()
     else this.flushing ??= setImmediate(() => this.flush())
   }
 
@@ -92,10 +92,10 @@ export class Bridge {
     this.send(type, first, 0, [Buffer.from(text)])
   }
 
-  /** For each frame of records and each restored part. */
+  /** Counts a frame of records or a restored part towards the next receipt. */
   markTaken({ payload }: Frame): void {
-    if ((this.taken += HEADER + payload.length) < RECEIPT_BYTES) return
-    this.sendNumber(Type.Taken, this.taken)
+    if ((this.taken += HEADER_BYTES + payload.length) < RECEIPT_BYTES) return
+    this.sendNumber(FrameType.Taken, this.taken)
     this.taken = 0
   }
 
@@ -113,13 +113,13 @@ export class Bridge {
     const bytes = this.incoming.length === 1 ? chunk : Buffer.concat(this.incoming, this.incomingBytes)
     let at = 0
     for (; ; at += this.needed) {
-      this.needed = LENGTH + (at + LENGTH <= bytes.length ? bytes.readUInt32BE(at) : 0)
+      this.needed = LENGTH_BYTES + (at + LENGTH_BYTES <= bytes.length ? bytes.readUInt32BE(at) : 0)
       if (at + this.needed > bytes.length) break
       this.receive({
-        type: bytes[at + LENGTH],
-        first: bytes.readUInt16BE(at + LENGTH + 1),
-        second: bytes.readUInt16BE(at + LENGTH + 3),
-        payload: bytes.subarray(at + LENGTH + HEADER, at + this.needed),
+        type: bytes[at + LENGTH_BYTES],
+        first: bytes.readUInt16BE(at + LENGTH_BYTES + 1),
+        second: bytes.readUInt16BE(at + LENGTH_BYTES + 3),
+        payload: bytes.subarray(at + LENGTH_BYTES + HEADER_BYTES, at + this.needed),
       })
     }
     this.incomingBytes = bytes.length - at

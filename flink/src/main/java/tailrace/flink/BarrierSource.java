@@ -14,8 +14,8 @@ import org.apache.flink.core.io.InputStatus;
 import org.apache.flink.core.io.SimpleVersionedSerializer;
 
 /**
- * The only source that Flink sees. It gives no records, only barriers, and ends when the conductor says so. Until then
- * no subtask finishes, which matters because Flink drops the state of one that has.
+ * The only source that Flink sees. It gives no records, only barriers, and ends when the coordinator says so. Until
+ * then no subtask finishes, which matters because Flink drops the state of one that has.
  */
 final class BarrierSource implements Source<byte[], SourceSplit, Boolean> {
     @Override

@@ -8,9 +8,9 @@ import java.util.concurrent.CompletableFuture;
 final class Chain {
     private static final ThreadLocal<Chain> CURRENT = ThreadLocal.withInitial(Chain::new);
 
-    /** The head first. */
+    /** The head of the chain comes first. */
     final List<MemberOperator> operators = new ArrayList<>();
-    /** In the conductor's subtask: the job's work is done and committed. */
+    /** In the coordinator's subtask: the job's work is done and committed. */
     final CompletableFuture<Void> ended = new CompletableFuture<>();
 
     private Chain() {}

@@ -14,7 +14,7 @@ final class Factories {
     private Factories() {}
 
     static OneInputStreamOperatorFactory<byte[], byte[]> head(TaskSetup setup) {
-        return setup.stage() == 0 ? new Coordinator(setup) : new Plain(setup, ChainingStrategy.HEAD);
+        return setup.stage() == 0 ? new WithRelay(setup) : new Plain(setup, ChainingStrategy.HEAD);
     }
 
     static OneInputStreamOperatorFactory<byte[], byte[]> member() {
@@ -44,8 +44,9 @@ final class Factories {
         }
     }
 
-    private static final class Coordinator extends Plain implements CoordinatedOperatorFactory<byte[]> {
-        Coordinator(TaskSetup setup) {
+    /** For the coordinator's operator, whose OperatorCoordinator on the JobManager is the relay. */
+    private static final class WithRelay extends Plain implements CoordinatedOperatorFactory<byte[]> {
+        WithRelay(TaskSetup setup) {
             super(setup, ChainingStrategy.ALWAYS);
         }
 

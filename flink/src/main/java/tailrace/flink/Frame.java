@@ -22,7 +22,7 @@ final class Frame {
     static final byte CLOSE = 11;
     static final byte FAILED = 12;
 
-    private static final int HEADER = 5;
+    private static final int HEADER_BYTES = 5;
 
     private Frame() {}
 
@@ -48,15 +48,15 @@ final class Frame {
     }
 
     static long number(byte[] frame) {
-        return ByteBuffer.wrap(frame).getLong(HEADER);
+        return ByteBuffer.wrap(frame).getLong(HEADER_BYTES);
     }
 
     static String text(byte[] frame) {
-        return new String(frame, HEADER, frame.length - HEADER, StandardCharsets.UTF_8);
+        return new String(frame, HEADER_BYTES, frame.length - HEADER_BYTES, StandardCharsets.UTF_8);
     }
 
     private static ByteBuffer start(byte type, int first, int second, int payload) {
-        return ByteBuffer.allocate(HEADER + payload)
+        return ByteBuffer.allocate(HEADER_BYTES + payload)
                 .put(type)
                 .putChar((char) first)
                 .putChar((char) second);

@@ -12,11 +12,11 @@ final class FrameSocket implements Closeable {
     /** Ends `writeAll`. */
     static final byte[] NO_MORE = new byte[0];
 
-    private static final int BUFFER = 128 << 10;
+    private static final int BUFFER_BYTES = 128 << 10;
 
     private final SocketChannel channel;
-    private final ByteBuffer incoming = ByteBuffer.allocate(BUFFER).flip();
-    private final ByteBuffer outgoing = ByteBuffer.allocate(BUFFER);
+    private final ByteBuffer incoming = ByteBuffer.allocate(BUFFER_BYTES).flip();
+    private final ByteBuffer outgoing = ByteBuffer.allocate(BUFFER_BYTES);
 
     FrameSocket(SocketChannel channel) {
         this.channel = channel;

@@ -23,6 +23,7 @@ final class KeyGroupParts {
 
     KeyGroupParts(KeyedStateBackend<Integer> backend, int keyGroups) throws Exception {
         this.backend = (CheckpointableKeyedStateBackend<Integer>) backend;
+        // The state's name is in Flink's savepoints, and must not change.
         this.pieces = backend.getPartitionedState(
                 VoidNamespace.INSTANCE,
                 VoidNamespaceSerializer.INSTANCE,

@@ -14,7 +14,7 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.apache.flink.streaming.api.transformations.OneInputTransformation;
 
 /**
- * Builds the Flink job that the jar's job/job.json describes. The first stage is the conductor, and every stage is
+ * Builds the Flink job that the jar's job/job.json describes. The first stage is the coordinator, and every stage is
  * downstream of it. So all are one failover region, which restarts as a whole and ends as a whole.
  */
 public final class Main {
@@ -37,6 +37,7 @@ public final class Main {
     }
 
     private static DataStream<byte[]> barrierSource(StreamExecutionEnvironment env) {
+        // The uid must not change: Flink's savepoints hold this source's state under it.
         return env.fromSource(new BarrierSource(), WatermarkStrategy.noWatermarks(), "barriers", FRAMES)
                 .uid("tailrace-pulse")
                 .setParallelism(1);
@@ -80,7 +81,7 @@ public final class Main {
         if (stage.get("keyed").asBoolean()) {
             var keyed = (OneInputTransformation<byte[], byte[]>) head.getTransformation();
             keyed.setStateKeyType(Types.INT);
-            // Never asked: a frame has many keys, and only a snapshot sets Flink's.
+            // The selector is never called: a frame has many keys, and only KeyGroupParts sets Flink's current key.
             keyed.setStateKeySelector(frame -> 0);
         }
         return head;

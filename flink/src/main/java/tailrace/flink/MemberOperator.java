@@ -22,12 +22,12 @@ import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
  * that operator's own uid, so it is found again however the job is later cut into stages.
  */
 class MemberOperator extends AbstractStreamOperator<byte[]> implements OneInputStreamOperator<byte[], byte[]> {
-    /** Every task gets those of all tasks, and picks its share. */
+    /** Union state: every task gets the parts of all tasks, and picks its own. */
     private ListState<byte[]> shared;
-    /** Flink deals the copies out in turn. */
+    /** Broadcast state: Flink assigns the saved copies to the tasks round-robin. */
     private BroadcastState<Integer, byte[]> copied;
 
-    private final Map<String, Double> figures = new ConcurrentHashMap<>();
+    private final Map<String, Double> metricValues = new ConcurrentHashMap<>();
 
     MemberOperator(StreamOperatorParameters<byte[]> parameters) {
         super(parameters);
@@ -36,6 +36,7 @@ class MemberOperator extends AbstractStreamOperator<byte[]> implements OneInputS
     @Override
     public void initializeState(StateInitializationContext context) throws Exception {
         var store = context.getOperatorStateStore();
+        // The states' names are in Flink's savepoints, and must not change.
         shared = store.getUnionListState(new ListStateDescriptor<>("shared", Main.FRAMES));
         copied = store.getBroadcastState(new MapStateDescriptor<>("copied", Types.INT, Main.FRAMES));
         // Flink opens a chain from its end.
@@ -63,13 +64,13 @@ class MemberOperator extends AbstractStreamOperator<byte[]> implements OneInputS
     }
 
     /** Each field of the report is a group of metrics. */
-    void show(JsonNode report) {
+    void updateMetrics(JsonNode report) {
         for (var group : report.properties()) {
-            for (var figure : group.getValue().properties()) {
-                String name = group.getKey() + "." + figure.getKey();
-                if (figures.put(name, figure.getValue().asDouble()) != null) continue;
+            for (var metric : group.getValue().properties()) {
+                String name = group.getKey() + "." + metric.getKey();
+                if (metricValues.put(name, metric.getValue().asDouble()) != null) continue;
                 MetricGroup metricGroup = getMetricGroup().addGroup(group.getKey());
-                metricGroup.gauge(figure.getKey(), () -> plain(figures.get(name)));
+                metricGroup.gauge(metric.getKey(), () -> plain(metricValues.get(name)));
             }
         }
     }

@@ -25,10 +25,10 @@ import org.slf4j.LoggerFactory;
  */
 final class NodeProcess {
     private static final Logger LOG = LoggerFactory.getLogger(NodeProcess.class);
-    private static final int CLOSE_SECONDS = 10;
-    private static final int KEPT_LINES = 20;
+    private static final int CLOSE_TIMEOUT_SECONDS = 10;
+    private static final int MAX_ERROR_LINES = 20;
     /** Node cannot run this job here, and has said why on standard error. */
-    private static final int UNFIT = 78;
+    private static final int EXIT_CANNOT_RUN = 78;
 
     private static final String INSTALL =
             "Install Node 20 or later on every TaskManager, on its PATH or at the path in its setting tailrace.node.";
@@ -68,7 +68,7 @@ final class NodeProcess {
             String problem = "Node.js cannot be started on " + place + ": " + error.getMessage() + ".";
             // ENOENT and EACCES. Others, such as too little memory, may pass.
             if (!error.getMessage().matches(".*error=(2|13),.*|.*error: (2|13) .*")) throw new TaskFailure(problem);
-            throw TaskFailure.lasting(problem + " " + INSTALL);
+            throw TaskFailure.unrecoverable(problem + " " + INSTALL);
         }
         LOG.info(
                 "Node process {} runs {}",
@@ -100,7 +100,7 @@ final class NodeProcess {
 
     private void awaitExit() {
         process.onExit()
-                .completeOnTimeout(null, CLOSE_SECONDS, TimeUnit.SECONDS)
+                .completeOnTimeout(null, CLOSE_TIMEOUT_SECONDS, TimeUnit.SECONDS)
                 .join();
         process.toHandle().destroyForcibly();
         process.onExit().join();
@@ -114,7 +114,8 @@ final class NodeProcess {
             while (true) {
                 byte[] frame = socket.read();
                 if (Frame.type(frame) != Frame.FAILED) listener.accept(frame);
-                else if (Frame.first(frame) == 1) environment.failExternally(TaskFailure.lasting(Frame.text(frame)));
+                else if (Frame.first(frame) == 1)
+                    environment.failExternally(TaskFailure.unrecoverable(Frame.text(frame)));
                 else environment.failExternally(new TaskFailure(Frame.text(frame)));
             }
         } finally {
@@ -127,7 +128,7 @@ final class NodeProcess {
             for (String line; (line = lines.readLine()) != null; ) {
                 LOG.info("Node process {}: {}", process.pid(), line);
                 lastErrors.add(line);
-                if (lastErrors.size() > KEPT_LINES) lastErrors.remove();
+                if (lastErrors.size() > MAX_ERROR_LINES) lastErrors.remove();
             }
         }
     }
@@ -135,10 +136,10 @@ final class NodeProcess {
     private RuntimeException death() {
         int code = process.exitValue();
         String said = String.join("\n", lastErrors);
-        if (code == UNFIT) return TaskFailure.lasting("The job cannot run on " + place + ". " + said);
+        if (code == EXIT_CANNOT_RUN) return TaskFailure.unrecoverable("The job cannot run on " + place + ". " + said);
         // Such as a Node that is too old to parse the script, or one that lacks a shared library.
         if (!hasConnected && code <= 128) {
-            return TaskFailure.lasting("Node.js does not work on " + place + ": it exited with code " + code
+            return TaskFailure.unrecoverable("Node.js does not work on " + place + ": it exited with code " + code
                     + " before it had started tailrace. " + INSTALL + (said.isEmpty() ? "" : " It said:\n" + said));
         }
         String task = environment.getTaskInfo().getTaskNameWithSubtasks();
@@ -156,7 +157,7 @@ final class NodeProcess {
         void run() throws IOException, InterruptedException;
     }
 
-    /** Each of these runs until its stream breaks, which is how it learns that the process has ended. */
+    /** Each such thread runs until its stream breaks, which is how it learns that the process has ended. */
     private CompletableFuture<Void> inBackground(String name, Work work) {
         var done = new CompletableFuture<Void>();
         Runnable guarded = () -> {

@@ -24,11 +24,11 @@ import org.apache.flink.streaming.api.operators.collect.CollectCoordinationRespo
  */
 final class Relay implements OperatorCoordinator, CoordinationRequestHandler {
     private static final String CLIENT = "client";
-    private static final long CLIENT_GONE_NANOS = TimeUnit.SECONDS.toNanos(30);
-    /** Well below the time and the size that Flink allows a remote call. */
-    private static final int WAIT_SECONDS = 2;
+    private static final long CLIENT_TIMEOUT_NANOS = TimeUnit.SECONDS.toNanos(30);
+    /** This and the size below are well within what Flink allows a remote call. */
+    private static final int POLL_TIMEOUT_SECONDS = 2;
 
-    private static final int ANSWER_CHARACTERS = 1 << 20;
+    private static final int MAX_ANSWER_CHARACTERS = 1 << 20;
 
     /** The command line writes this class's serial form by hand. */
     static final class Request implements CoordinationRequest {
@@ -47,7 +47,7 @@ final class Relay implements OperatorCoordinator, CoordinationRequestHandler {
         }
     }
 
-    private static final class Box {
+    private static final class Inbox {
         final Deque<String> letters = new ArrayDeque<>();
         /** How many letters its owner has received. */
         long received;
@@ -57,16 +57,16 @@ final class Relay implements OperatorCoordinator, CoordinationRequestHandler {
         CompletableFuture<Void> arrival = new CompletableFuture<>();
     }
 
-    private Map<String, Box> boxes;
+    private Map<String, Inbox> inboxes;
     private String attempt;
     private long clientSeen;
-    /** Of the job's own code, at most one in each attempt. */
+    /** Failures of the job's own code, at most one in each attempt. */
     private int failures;
 
     private boolean attemptFailed;
 
     private Relay(boolean attached) {
-        clientSeen = System.nanoTime() - (attached ? 0 : CLIENT_GONE_NANOS);
+        clientSeen = System.nanoTime() - (attached ? 0 : CLIENT_TIMEOUT_NANOS);
         beginAttempt();
     }
 
@@ -77,7 +77,7 @@ final class Relay implements OperatorCoordinator, CoordinationRequestHandler {
         if (from.equals(CLIENT)) clientSeen = System.nanoTime();
         if (!attempt.equals(request.path("attempt").asText())) return CompletableFuture.completedFuture(answer(null));
 
-        Box own = boxOf(from);
+        Inbox own = inboxOf(from);
         if (request.has("failed") && !attemptFailed) {
             attemptFailed = true;
             failures++;
@@ -92,37 +92,37 @@ final class Relay implements OperatorCoordinator, CoordinationRequestHandler {
         if (!own.letters.isEmpty()) return CompletableFuture.completedFuture(answer(own));
         own.arrival = new CompletableFuture<>();
         return own.arrival
-                .completeOnTimeout(null, WAIT_SECONDS, TimeUnit.SECONDS)
+                .completeOnTimeout(null, POLL_TIMEOUT_SECONDS, TimeUnit.SECONDS)
                 .thenApplyAsync(arrived -> answer(own));
     }
 
     private void deliver(JsonNode letter) {
         for (JsonNode address : letter.get("to")) {
-            Box box = boxOf(address.asText());
-            box.letters.add(letter.get("text").asText());
-            box.arrival.complete(null);
+            Inbox inbox = inboxOf(address.asText());
+            inbox.letters.add(letter.get("text").asText());
+            inbox.arrival.complete(null);
         }
     }
 
-    private Box boxOf(String address) {
-        return boxes.computeIfAbsent(address, unknown -> new Box());
+    private Inbox inboxOf(String address) {
+        return inboxes.computeIfAbsent(address, unknown -> new Inbox());
     }
 
     /** An answer is read without the job's class loader, so it borrows a class of Flink's that holds a string. */
-    private synchronized CoordinationResponse answer(Box box) {
+    private synchronized CoordinationResponse answer(Inbox inbox) {
         var answer = Json.MAPPER.createObjectNode().put("attempt", attempt).put("failures", failures);
-        answer.put("followed", System.nanoTime() - clientSeen < CLIENT_GONE_NANOS);
+        answer.put("followed", System.nanoTime() - clientSeen < CLIENT_TIMEOUT_NANOS);
         var letters = answer.putArray("letters");
         int characters = 0;
-        for (String letter : box == null ? List.<String>of() : box.letters) {
+        for (String letter : inbox == null ? List.<String>of() : inbox.letters) {
             letters.add(letter);
-            if ((characters += letter.length()) > ANSWER_CHARACTERS) break;
+            if ((characters += letter.length()) > MAX_ANSWER_CHARACTERS) break;
         }
         return new CollectCoordinationResponse(answer.toString(), 0, List.of());
     }
 
     private synchronized void beginAttempt() {
-        boxes = new HashMap<>();
+        inboxes = new HashMap<>();
         attempt = HexFormat.of().toHexDigits(ThreadLocalRandom.current().nextLong());
         attemptFailed = false;
     }

@@ -2,14 +2,14 @@ package tailrace.flink;
 
 import org.apache.flink.runtime.execution.SuppressRestartsException;
 
-/** Its message says it all, with Node's stack where there is one. The command line finds it by the class's name. */
+/** The message is the whole report, with Node's stack if any. The command line finds it by the class's name. */
 final class TaskFailure extends RuntimeException {
     TaskFailure(String message) {
         super(message);
     }
 
-    /** One that a restart would not mend. */
-    static RuntimeException lasting(String message) {
+    /** A failure that a restart would not mend. */
+    static RuntimeException unrecoverable(String message) {
         return new SuppressRestartsException(new TaskFailure(message));
     }
 }

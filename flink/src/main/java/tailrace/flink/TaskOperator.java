@@ -26,9 +26,9 @@ import org.apache.flink.util.OutputTag;
  */
 final class TaskOperator extends MemberOperator {
     /** Bytes of input that Node may have and not yet have taken. */
-    private static final int WINDOW = 1 << 20;
-    /** Node hears of emitted frames at least this often, so that it goes on while the rest are emitted. */
-    private static final int RECEIPT_EVERY = 8;
+    private static final int MAX_UNTAKEN_BYTES = 1 << 20;
+    /** Node gets a receipt at least this often, so that it can go on while the rest are emitted. */
+    private static final int MAX_FRAMES_PER_RECEIPT = 8;
 
     private final TaskSetup setup;
     private final MailboxExecutor mailbox;
@@ -72,14 +72,14 @@ final class TaskOperator extends MemberOperator {
         var task = environment.getTaskInfo();
         operators = Chain.current().operators;
         if (task.getNumberOfParallelSubtasks() != setup.tasks() || operators.size() != setup.operators()) {
-            throw TaskFailure.lasting("Flink has changed the parallelism or the chaining of '" + getOperatorName()
+            throw TaskFailure.unrecoverable("Flink has changed the parallelism or the chaining of '" + getOperatorName()
                     + "'. Give the job all the slots that it asks for, and rescale it only through a savepoint.");
         }
         if (getKeyedStateBackend() != null) {
             groups = new KeyGroupParts(getKeyedStateBackend(), task.getMaxNumberOfParallelSubtasks());
         }
 
-        var relay = new RelayLine(environment, setup.coordinator());
+        var relay = new RelayGateway(environment, setup.coordinatorUid());
         node = new NodeProcess(environment, setup, Bundle.unpack(environment, getRuntimeContext()));
         node.listen(frame -> {
             if (Frame.type(frame) == Frame.RELAY) relay.ask(frame).thenAccept(node::send);
@@ -149,7 +149,7 @@ final class TaskOperator extends MemberOperator {
     }
 
     private void sendInput(byte[] frame) throws Exception {
-        takeUntil(() -> untaken < WINDOW);
+        takeUntil(() -> untaken < MAX_UNTAKEN_BYTES);
         untaken += frame.length;
         node.send(frame);
     }
@@ -165,14 +165,14 @@ final class TaskOperator extends MemberOperator {
         }
     }
 
-    /** Only those that are there now, so that a barrier gets its turn. */
+    /** Takes only the frames that are there now, so that a barrier gets its turn. */
     private void takeArrived() throws Exception {
         mailPosted.set(false);
         for (int left = fromNode.size(); left > 0; left--) take(fromNode.remove());
         sendReceipt();
     }
 
-    /** A failure of Node cancels the subtask, which interrupts this. */
+    /** A failure of Node cancels the subtask, which interrupts this wait. */
     private void takeUntil(BooleanSupplier done) throws Exception {
         while (!done.getAsBoolean()) {
             if (fromNode.isEmpty()) sendReceipt();
@@ -188,7 +188,7 @@ final class TaskOperator extends MemberOperator {
             case Frame.GROUP_PART -> groups.add(frame);
             case Frame.SNAPSHOT -> snapshotted = Frame.number(frame);
             case Frame.COMMIT -> committed = Frame.number(frame);
-            case Frame.METRICS -> operators.get(Frame.first(frame)).show(Json.parse(Frame.text(frame)));
+            case Frame.METRICS -> operators.get(Frame.first(frame)).updateMetrics(Json.parse(Frame.text(frame)));
             case Frame.END -> Chain.current().ended.complete(null);
             default -> throw new IllegalStateException("Node sent a frame of type " + Frame.type(frame));
         }
@@ -197,7 +197,7 @@ final class TaskOperator extends MemberOperator {
     private void emit(byte[] frame) {
         if (suspended) return;
         output.collect(outputs.computeIfAbsent(Frame.first(frame), TaskOperator::outputTo), new StreamRecord<>(frame));
-        if (++emitted >= RECEIPT_EVERY) sendReceipt();
+        if (++emitted >= MAX_FRAMES_PER_RECEIPT) sendReceipt();
     }
 
     private void sendReceipt() {

@@ -6,13 +6,13 @@ import { connectStdio } from '../../rpc/stdio.js'
 import type { ClientMethods } from '../protocol.js'
 
 /** Writes count as done at once until this much is on its way. Waiting for each would allow only a few hundred a second. */
-const WINDOW = 1 << 20
+const MAX_UNCONFIRMED_BYTES = 1 << 20
 
 /**
  * Takes over the process's standard streams and warnings. They go to the command line while it follows the job, and
  * otherwise to the TaskManager's own. Standard error always goes to the TaskManager's log too.
  */
-export class Output {
+export class OutputForwarder {
   private readonly writeOwn = {
     stdout: process.stdout.write.bind(process.stdout),
     stderr: process.stderr.write.bind(process.stderr),
@@ -20,7 +20,7 @@ export class Output {
   private readonly underWay = new Set<Promise<unknown>>()
   private readonly client: Calls<ClientMethods>
   private readonly fail: (error: unknown) => void
-  /** Lasts while the command line follows the job. */
+  /** Set while the command line follows the job, and cancelled when it stops. */
   private following: Cancellation | undefined
   private hasDiverted = false
   private bytesUnderWay = 0
@@ -79,9 +79,9 @@ export class Output {
         .unlessCancelled(this.client.call('write', [stream, chunk]))
         .catch((error: unknown) => logged ?? (isOutOfTouch(error) ? here() : this.fail(unwritable(error)))),
     )
-    const settle = (): void => void (this.bytesUnderWay -= chunk.length)
-    written.then(settle, settle)
-    if ((this.bytesUnderWay += chunk.length) > WINDOW) await written
+    const onWritten = (): void => void (this.bytesUnderWay -= chunk.length)
+    written.then(onWritten, onWritten)
+    if ((this.bytesUnderWay += chunk.length) > MAX_UNCONFIRMED_BYTES) await written
   }
 
   private track<T>(work: Promise<T>): Promise<T> {

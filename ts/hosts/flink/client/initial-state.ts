@@ -18,7 +18,7 @@ import type { Files } from './bundle.js'
 /** Flink's checkpoints and savepoints each have this file. */
 const METADATA = '_metadata'
 
-export interface StartingPoint extends Pick<JobDescriptor, 'startsFrom' | 'keyGroups'> {
+export interface InitialState extends Pick<JobDescriptor, 'startsFrom' | 'keyGroups'> {
   /** For Flink to restore. */
   readonly savepointPath?: string
   /** For the jar. */
@@ -36,13 +36,13 @@ function localPathOf(location: string): string | undefined {
   return uri.startsWith('file:') ? fileURLToPath(uri) : undefined
 }
 
-export async function startingPoint(plan: Plan, settings: Settings): Promise<StartingPoint> {
+export async function initialState(plan: Plan, settings: Settings): Promise<InitialState> {
   const { restoreFrom, directory } = settings
   const fresh = { keyGroups: keyGroupsFor(settings, undefined), files: new Map() }
   if (directory !== undefined) refuseToRepeat(directory, restoreFrom)
   if (restoreFrom === undefined) return { ...fresh, startsFrom: 'nothing' }
   const path = localPathOf(restoreFrom)
-  // What this machine does not have, the cluster may.
+  // A path that this machine does not have may still exist on the cluster.
   if (path === undefined || !existsSync(path) || basename(path) === METADATA || existsSync(join(path, METADATA)))
     return { ...fresh, startsFrom: 'Flink savepoint', savepointPath: uriOf(restoreFrom) }
   if (/^chk-\d+$/.test(basename(path)) && newestIn(path, ['*.manifest']) === undefined) {
@@ -76,22 +76,22 @@ function refuseToRepeat(directory: string, restoreFrom: string | undefined): voi
   )
 }
 
-/** The last complete one in a job's own folder, if this machine sees that. */
+/** The last complete checkpoint in a job's own folder, if this machine sees that. */
 export function lastCheckpointIn(location: string): string | undefined {
   return newestIn(location, [`chk-*/${METADATA}`])?.folder
 }
 
 /** Undefined also if this machine cannot see the location. */
-function newestIn(location: string, marks: string[]): { folder: string; savedAt: number } | undefined {
+function newestIn(location: string, patterns: string[]): { folder: string; savedAt: number } | undefined {
   const cwd = localPathOf(location)
   if (cwd === undefined || !existsSync(cwd)) return undefined
-  return globSync(marks, { cwd, absolute: true })
-    .map((mark) => ({ folder: dirname(mark), savedAt: statSync(mark, { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
+  return globSync(patterns, { cwd, absolute: true })
+    .map((file) => ({ folder: dirname(file), savedAt: statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
     .toSorted((a, b) => b.savedAt - a.savedAt)[0]
 }
 
-/** Who gets which state is decided here, where the job's code looks as it did to the run that saved it. */
-async function fromLocal(checkpoint: StoredCheckpoint, { nodes }: Plan, settings: Settings): Promise<StartingPoint> {
+/** State is assigned to operators here, where the job's code looks as it did to the run that saved it. */
+async function fromLocal(checkpoint: StoredCheckpoint, { nodes }: Plan, settings: Settings): Promise<InitialState> {
   const { manifest } = new SavedJob(checkpoint)
   const keyGroups = keyGroupsFor(settings, manifest.keyGroups)
   const assignments = [...assignState(nodes, manifest.operators, settings.dropUnclaimedState)]

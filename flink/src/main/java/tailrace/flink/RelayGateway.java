@@ -11,16 +11,16 @@ import org.apache.flink.streaming.api.operators.collect.CollectCoordinationRespo
 import org.apache.flink.util.SerializedValue;
 
 /** Carries a Node process's requests to the relay on the JobManager. */
-final class RelayLine {
+final class RelayGateway {
     private final TaskOperatorEventGateway gateway;
     private final OperatorID coordinator;
 
-    RelayLine(Environment environment, String coordinatorUid) {
+    RelayGateway(Environment environment, String coordinatorUid) {
         gateway = environment.getOperatorCoordinatorEventGateway();
         coordinator = new OperatorID(StreamGraphHasherV2.generateUserSpecifiedHash(coordinatorUid));
     }
 
-    /** Gives the frame that answers it. */
+    /** Gives the frame that answers the request. */
     CompletableFuture<byte[]> ask(byte[] request) {
         int id = Frame.first(request);
         try {

@@ -4,18 +4,18 @@ import { COORDINATOR, type CoordinatorMethods } from '../protocol.js'
 import { Relay, type RelayOwner } from '../relay.js'
 import { retry } from '../retry.js'
 import { askOverRest } from './relay-over-rest.js'
-import type { Rest } from './rest.js'
+import type { RestClient } from './rest.js'
 
 /** Keeps this process on a job's relay, through all the job's attempts. */
-export class Contact {
-  /** That of the present attempt, if it has been reached. */
+export class RelayConnection {
+  /** The present attempt's coordinator, if it has been reached. */
   coordinator: Calls<CoordinatorMethods> | undefined
   attempts = 0
   private relay: Relay | undefined
   private changed = deferred()
   private closed = false
 
-  constructor(rest: Rest, job: string, address: string, methods: object) {
+  constructor(rest: RestClient, job: string, address: string, methods: object) {
     void this.keepUp({ address, ask: (request) => askOverRest(rest, job, request), methodsFor: () => methods })
   }
 
