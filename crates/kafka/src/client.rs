@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
-use rdkafka::consumer::ConsumerContext;
+use rdkafka::consumer::{BaseConsumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientConfig, ClientContext};
@@ -17,6 +17,8 @@ use crate::fault::{Fault, Outcome};
 const TROUBLES_KEPT: usize = 64;
 /// A poll serves one event and does not say whether more wait. One that finds none costs almost nothing.
 const EVENTS_AT_A_TIME: usize = 256;
+
+pub type RawConsumer = BaseConsumer<Reports>;
 
 pub fn millis(timeout: u32) -> Duration {
     Duration::from_millis(timeout.into())

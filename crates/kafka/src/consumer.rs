@@ -6,17 +6,15 @@ use std::time::Duration;
 
 use napi::Result;
 use napi_derive::napi;
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer as _};
+use rdkafka::consumer::{CommitMode, Consumer as _};
 use rdkafka::error::RDKafkaErrorCode;
 use rdkafka::{Offset, TopicPartitionList};
 
 use crate::admin;
 use crate::call::{Bell, Call};
-use crate::client::{Handle, Reports, create, millis};
+use crate::client::{Handle, RawConsumer, create, millis};
 use crate::fault::{Fault, Outcome};
 use crate::partition::PartitionReader;
-
-pub type Inner = BaseConsumer<Reports>;
 
 /// An offset as a group keeps it.
 #[napi(object)]
@@ -38,14 +36,14 @@ pub fn list_of(offsets: &[GroupOffset]) -> Outcome<TopicPartitionList> {
 }
 
 #[napi]
-pub struct Consumer(Handle<Inner>);
+pub struct Consumer(Handle<RawConsumer>);
 
 impl Consumer {
-    pub fn inner(&self) -> Outcome<&Arc<Inner>> {
+    pub fn inner(&self) -> Outcome<&Arc<RawConsumer>> {
         self.0.get()
     }
 
-    fn call<T>(&self, bell: Bell, work: impl FnOnce(&Inner) -> Outcome<T> + Send + 'static) -> Result<Call>
+    fn call<T>(&self, bell: Bell, work: impl FnOnce(&RawConsumer) -> Outcome<T> + Send + 'static) -> Result<Call>
     where
         T: napi::bindgen_prelude::ToNapiValue + Send + 'static,
     {

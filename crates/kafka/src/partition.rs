@@ -15,8 +15,7 @@ use rdkafka::error::RDKafkaErrorCode;
 use rdkafka::types::RDKafkaRespErr;
 
 use crate::call::{Bell, ring};
-use crate::client::Handle;
-use crate::consumer::Inner;
+use crate::client::{Handle, RawConsumer};
 use crate::fault::{Fault, Outcome};
 
 const BATCH_MESSAGES: usize = 2048;
@@ -24,7 +23,7 @@ const BATCH_BYTES: usize = 2 << 20;
 const MESSAGES_AT_A_TIME: usize = 128;
 
 struct Fetcher {
-    consumer: Arc<Inner>,
+    consumer: Arc<RawConsumer>,
     topic: *mut rd_kafka_topic_t,
     partition: i32,
     queue: *mut rd_kafka_queue_t,
@@ -136,7 +135,7 @@ pub struct Fetched<'env> {
 pub struct PartitionReader(Handle<Fetcher>);
 
 impl PartitionReader {
-    pub fn start(consumer: Arc<Inner>, topic: &str, partition: i32, offset: i64, bell: Bell) -> Outcome<Self> {
+    pub fn start(consumer: Arc<RawConsumer>, topic: &str, partition: i32, offset: i64, bell: Bell) -> Outcome<Self> {
         let name = CString::new(topic)?;
         let client = consumer.client().native_ptr();
         let last_error = || Fault::from(RDKafkaErrorCode::from(unsafe { rd_kafka_last_error() }));

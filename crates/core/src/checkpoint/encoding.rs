@@ -28,7 +28,7 @@ pub fn check_header(path: &Path, magic: &[u8; 8], file: &[u8]) -> Result<u64> {
     match fields {
         Some((FORMAT_VERSION, id)) => Ok(id),
         Some((version, _)) if version > FORMAT_VERSION => {
-            Err(CheckpointError::NewerVersion { path: path.to_owned(), version })
+            Err(CheckpointError::NewerVersion { path: path.to_owned(), version, supported: FORMAT_VERSION })
         }
         _ => Err(CheckpointError::damaged(path, "has a damaged header")),
     }

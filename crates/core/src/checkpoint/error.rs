@@ -1,8 +1,6 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::encoding::FORMAT_VERSION;
-
 pub(super) type Result<T> = std::result::Result<T, CheckpointError>;
 
 #[derive(Debug, thiserror::Error)]
@@ -12,10 +10,10 @@ pub enum CheckpointError {
     #[error("{path} {problem}. {advice}")]
     Damaged { path: PathBuf, problem: &'static str, advice: String },
     #[error(
-        "{path} has format version {version}, and this tailrace reads version {FORMAT_VERSION}. \
+        "{path} has format version {version}, and this tailrace reads version {supported}. \
          Upgrade tailrace to the release that wrote it, or a later one."
     )]
-    NewerVersion { path: PathBuf, version: u32 },
+    NewerVersion { path: PathBuf, version: u32, supported: u32 },
     #[error("Another job is using {directory}. Stop that job, or give this one a directory of its own.")]
     Locked { directory: PathBuf },
     #[error(

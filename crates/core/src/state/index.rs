@@ -1,5 +1,5 @@
 use super::heap::{Address, Heap};
-use super::items::Item;
+use super::item::Item;
 use crate::keys::hash;
 use crate::timers::Time;
 use hashbrown::HashTable;

@@ -4,10 +4,11 @@
 //! pages JavaScript reads and writes in place, so `ts/native/layout.ts` mirrors the layouts given here.
 
 mod changes;
+mod collections;
 mod columns;
 mod heap;
 mod index;
-mod items;
+mod item;
 mod key_table;
 mod page;
 mod snapshot;

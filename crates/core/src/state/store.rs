@@ -1,7 +1,7 @@
 use super::changes::Changes;
 use super::columns::{Column, Layout};
 use super::heap::{Address, Heap, NAME_BUFFER};
-use super::items::Item;
+use super::item::Item;
 use super::key_table::{INLINE_KEY, KeyTable};
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};

@@ -1,5 +1,5 @@
 use super::heap::NAME_BUFFER;
-use super::items::Item;
+use super::item::Item;
 use super::*;
 use crate::keys::KeyBatch;
 use proptest::prelude::*;

@@ -4,6 +4,7 @@
 use super::columns::{Column, Layout};
 use super::heap::{Address, Heap, PINNED};
 use super::index::Index;
+use super::item::{Item, NAME_LEN, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SLOT, UNNAMED_BYTES};
 use super::{Result, StateError};
 use crate::keys::same;
 use crate::timers::Time;
@@ -11,75 +12,6 @@ use crate::timers::Time;
 const MAX_ITEMS: u32 = 16_000_000;
 /// A collection up to this long has no index.
 const SCANNED: u32 = 8;
-
-// An item's words. The first item's `PREVIOUS` is the last item; the last item's `NEXT` is 0.
-const PREVIOUS: usize = 0;
-const NEXT: usize = 1;
-const SLOT: usize = 4;
-const MARKS: usize = 5;
-const NAME_LEN: usize = 10;
-const UNNAMED_BYTES: usize = 40;
-const NAME_OFFSET: usize = 44;
-/// In `SLOT`. A removed item keeps its `NEXT` until the batch ends, so an iteration can go on from it.
-const REMOVED: u32 = u32::MAX;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Item(pub Address);
-
-impl Item {
-    fn at(address: Address) -> Option<Self> {
-        (address != 0).then_some(Self(address))
-    }
-
-    pub fn next(self, heap: &Heap) -> Option<Self> {
-        Self::at(heap.word(self.0, NEXT))
-    }
-
-    fn previous(self, heap: &Heap) -> Self {
-        Self(heap.word(self.0, PREVIOUS))
-    }
-
-    pub fn prefetch_links(self, heap: &Heap) {
-        heap.prefetch(heap.word(self.cell(), 0));
-        heap.prefetch(heap.word(self.0, PREVIOUS));
-        heap.prefetch(heap.word(self.0, NEXT));
-    }
-
-    pub fn cell(self) -> Address {
-        self.0 + 1
-    }
-
-    pub fn slot(self, heap: &Heap) -> u32 {
-        heap.word(self.0, SLOT)
-    }
-
-    /// A word for the operator's own use.
-    pub fn marks(self, heap: &Heap) -> u32 {
-        heap.word(self.0, MARKS)
-    }
-
-    pub fn set_marks(self, heap: &mut Heap, marks: u32) {
-        heap.set_word(self.0, MARKS, marks);
-    }
-
-    /// The place in a sorted collection, or the expiry under a TTL, which JavaScript may move later by itself.
-    pub fn time(self, heap: &Heap) -> f64 {
-        heap.float(self.0 + 3)
-    }
-
-    /// For the operator's own use in a sorted collection. Under a TTL, the item's time in `Column::expiries`.
-    pub fn second_time(self, heap: &Heap) -> f64 {
-        heap.float(self.0 + 4)
-    }
-
-    pub fn set_second_time(self, heap: &mut Heap, time: f64) {
-        heap.set_float(self.0 + 4, time);
-    }
-
-    pub fn name(self, heap: &Heap) -> &[u8] {
-        &heap.bytes(self.0, NAME_OFFSET + heap.word(self.0, NAME_LEN) as usize)[NAME_OFFSET..]
-    }
-}
 
 impl Column {
     pub fn first(&self, heap: &Heap, slot: u32) -> Option<Item> {

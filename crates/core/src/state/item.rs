@@ -1,0 +1,70 @@
+use super::heap::{Address, Heap};
+
+// An item's words. The first item's `PREVIOUS` is the last item; the last item's `NEXT` is 0.
+pub const PREVIOUS: usize = 0;
+pub const NEXT: usize = 1;
+pub const SLOT: usize = 4;
+const MARKS: usize = 5;
+pub const NAME_LEN: usize = 10;
+pub const UNNAMED_BYTES: usize = 40;
+pub const NAME_OFFSET: usize = 44;
+/// In `SLOT`. A removed item keeps its `NEXT` until the batch ends, so an iteration can go on from it.
+pub const REMOVED: u32 = u32::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Item(pub Address);
+
+impl Item {
+    pub fn at(address: Address) -> Option<Self> {
+        (address != 0).then_some(Self(address))
+    }
+
+    pub fn next(self, heap: &Heap) -> Option<Self> {
+        Self::at(heap.word(self.0, NEXT))
+    }
+
+    pub fn previous(self, heap: &Heap) -> Self {
+        Self(heap.word(self.0, PREVIOUS))
+    }
+
+    pub fn prefetch_links(self, heap: &Heap) {
+        heap.prefetch(heap.word(self.cell(), 0));
+        heap.prefetch(heap.word(self.0, PREVIOUS));
+        heap.prefetch(heap.word(self.0, NEXT));
+    }
+
+    pub fn cell(self) -> Address {
+        self.0 + 1
+    }
+
+    pub fn slot(self, heap: &Heap) -> u32 {
+        heap.word(self.0, SLOT)
+    }
+
+    /// A word for the operator's own use.
+    pub fn marks(self, heap: &Heap) -> u32 {
+        heap.word(self.0, MARKS)
+    }
+
+    pub fn set_marks(self, heap: &mut Heap, marks: u32) {
+        heap.set_word(self.0, MARKS, marks);
+    }
+
+    /// The place in a sorted collection, or the expiry under a TTL, which JavaScript may move later by itself.
+    pub fn time(self, heap: &Heap) -> f64 {
+        heap.float(self.0 + 3)
+    }
+
+    /// For the operator's own use in a sorted collection. Under a TTL, the item's time in `Column::expiries`.
+    pub fn second_time(self, heap: &Heap) -> f64 {
+        heap.float(self.0 + 4)
+    }
+
+    pub fn set_second_time(self, heap: &mut Heap, time: f64) {
+        heap.set_float(self.0 + 4, time);
+    }
+
+    pub fn name(self, heap: &Heap) -> &[u8] {
+        &heap.bytes(self.0, NAME_OFFSET + heap.word(self.0, NAME_LEN) as usize)[NAME_OFFSET..]
+    }
+}
