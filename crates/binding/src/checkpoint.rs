@@ -1,11 +1,11 @@
-//! Checkpoint storage for `ts/native/checkpoints.ts`. An error's message is its code, a space, and the text.
+//! Checkpoint storage for `ts/native/checkpoints.ts`. A `CheckpointError` is thrown with its code in `code`.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use napi::bindgen_prelude::{Float64Array, Uint8Array};
-use napi::{Env, Error, Result, Task};
+use napi::{Env, Error, JsError, Result, Status, Task};
 use napi_derive::napi;
 use tailrace_core::checkpoint::{self, CheckpointError, Mode, Part};
 
@@ -13,8 +13,14 @@ use crate::AsyncTask;
 
 const MODES: [Mode; 3] = [Mode::Blob, Mode::Log, Mode::Changes];
 
-fn to_js(error: CheckpointError) -> Error {
-    Error::from_reason(format!("{} {error}", error.code()))
+/// N-API makes an error's status its `code`.
+fn to_js(error: CheckpointError) -> Error<String> {
+    Error::new(format!("TAILRACE_{}", error.code()), error)
+}
+
+/// A `Task` can fail only with one of N-API's own statuses, so its promise is given a finished JavaScript error.
+fn to_rejection(env: Env, error: Error<String>) -> Error {
+    JsError::from(error).into_unknown(env).into()
 }
 
 /// Parts in columns, so that 100,000 of them cross in a few values.
@@ -61,7 +67,7 @@ impl SavedCheckpoint {
     }
 
     #[napi(catch_unwind)]
-    pub fn read(&mut self, name: String) -> Result<Option<Uint8Array>> {
+    pub fn read(&mut self, name: String) -> Result<Option<Uint8Array>, String> {
         Ok(self.0.read(&name).map_err(to_js)?.map(Uint8Array::new))
     }
 
@@ -86,7 +92,7 @@ impl SharedFolder {
     fn with<T>(
         &self,
         action: impl FnOnce(&mut checkpoint::CheckpointFolder) -> std::result::Result<T, CheckpointError>,
-    ) -> Result<T> {
+    ) -> Result<T, String> {
         let closed = || CheckpointError::Closed { directory: self.directory.clone() };
         self.lock().as_mut().ok_or_else(closed).and_then(action).map_err(to_js)
     }
@@ -98,15 +104,16 @@ pub struct CheckpointFolder(Arc<SharedFolder>);
 #[napi]
 impl CheckpointFolder {
     #[napi(constructor, catch_unwind)]
-    pub fn new(directory: String, retain: f64) -> Result<Self> {
+    pub fn new(directory: String, retain: f64) -> Result<Self, String> {
         let directory = PathBuf::from(directory);
-        let retain = NonZeroUsize::new(retain as usize).ok_or_else(|| Error::from_reason("retain is below 1"))?;
+        let too_few = || Error::new(Status::InvalidArg.to_string(), "retain is below 1");
+        let retain = NonZeroUsize::new(retain as usize).ok_or_else(too_few)?;
         let folder = checkpoint::CheckpointFolder::open(&directory, retain).map_err(to_js)?;
         Ok(Self(Arc::new(SharedFolder { directory, folder: Mutex::new(Some(folder)) })))
     }
 
     #[napi(catch_unwind)]
-    pub fn latest(&self) -> Result<Option<SavedCheckpoint>> {
+    pub fn latest(&self) -> Result<Option<SavedCheckpoint>, String> {
         Ok(self.0.with(|folder| folder.latest())?.map(SavedCheckpoint))
     }
 
@@ -135,16 +142,16 @@ pub struct WriteCheckpoint {
 }
 
 impl Task for WriteCheckpoint {
-    type Output = u64;
+    type Output = Result<u64, String>;
     type JsValue = f64;
 
-    fn compute(&mut self) -> Result<u64> {
+    fn compute(&mut self) -> Result<Self::Output> {
         let parts = self.parts.unpack()?;
-        self.folder.with(|folder| folder.write(self.id, &parts))
+        Ok(self.folder.with(|folder| folder.write(self.id, &parts)))
     }
 
-    fn resolve(&mut self, _: Env, bytes: u64) -> Result<f64> {
-        Ok(bytes as f64)
+    fn resolve(&mut self, env: Env, written: Self::Output) -> Result<f64> {
+        written.map(|bytes| bytes as f64).map_err(|error| to_rejection(env, error))
     }
 }
 
@@ -155,15 +162,15 @@ pub struct WriteSavepoint {
 }
 
 impl Task for WriteSavepoint {
-    type Output = ();
+    type Output = Result<(), String>;
     type JsValue = ();
 
-    fn compute(&mut self) -> Result<()> {
-        checkpoint::write_savepoint(&self.directory, self.id, &self.parts.unpack()?).map_err(to_js)
+    fn compute(&mut self) -> Result<Self::Output> {
+        Ok(checkpoint::write_savepoint(&self.directory, self.id, &self.parts.unpack()?).map_err(to_js))
     }
 
-    fn resolve(&mut self, _: Env, (): ()) -> Result<()> {
-        Ok(())
+    fn resolve(&mut self, env: Env, written: Self::Output) -> Result<()> {
+        written.map_err(|error| to_rejection(env, error))
     }
 }
 
@@ -173,6 +180,6 @@ pub fn write_savepoint(directory: String, id: f64, parts: PackedParts) -> AsyncT
 }
 
 #[napi(catch_unwind)]
-pub fn read_savepoint(directory: String) -> Result<SavedCheckpoint> {
+pub fn read_savepoint(directory: String) -> Result<SavedCheckpoint, String> {
     checkpoint::read_savepoint(Path::new(&directory)).map(SavedCheckpoint).map_err(to_js)
 }
