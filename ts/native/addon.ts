@@ -1,4 +1,7 @@
 import { loadAddon } from './load.js'
 
-/** Untyped here: each neighbouring file declares the part of the addon that it stands for. */
+/**
+ * Each neighbouring file declares its own part of the addon, so that the package needs no generated declarations. A test
+ * compares those parts with what napi-rs generates from the Rust.
+ */
 export const addon: unknown = loadAddon('tailrace', 'Rust (https://rustup.rs), a C linker and bash')

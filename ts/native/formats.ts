@@ -48,7 +48,7 @@ interface CsvSettings {
   conventions: string
 }
 
-interface Formats {
+export interface FormatsAddon {
   parseLines: Parse
   JsonParser: new () => JsonParser
   CsvFormat: new (settings: CsvSettings) => { open(knownUtf8: boolean, saved: CsvDialect | undefined): CsvParser }
@@ -60,4 +60,4 @@ interface Formats {
   continueCrc32(previous: number, bytes: Uint8Array): number
 }
 
-export const formats = addon as Formats
+export const formats = addon as FormatsAddon

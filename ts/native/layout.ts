@@ -1,9 +1,10 @@
-// The layout of the native heap, which JavaScript reads and writes in place. It mirrors crates/core/src/state.
+// The layout of the native heap, which JavaScript reads and writes in place. crates/core/src/state/layout.rs
+// explains each constant. They are repeated here as literals, which V8 can fold into the hot paths, and a test compares them.
 
 export const OFFSET_BITS = 18
 export const OFFSET_MASK = (1 << OFFSET_BITS) - 1
 
-/** A word that is not 0 while there are released pages to hear of. */
+/** The address of a word that is not 0 while `takeReleasedPages` has pages to give. */
 export const RELEASES = 0
 export const NAME_BUFFER = 1
 

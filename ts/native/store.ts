@@ -26,7 +26,7 @@ interface BatchCalls {
   restore(log: Uint8Array, columns: { layout: Layout; expiring: boolean; column: number | undefined }[]): void
 }
 
-interface StoreAddon {
+export interface StoreAddon {
   Store: new (keyGroups: number, firstGroup: number, endGroup: number) => BatchCalls
   assignKeyGroups: (keys: Uint8Array, ends: Uint32Array, keyGroups: number, groups: Uint32Array) => void
   tagStrings: (text: Uint8Array, ends: Uint32Array, keys: Uint8Array) => void
@@ -39,6 +39,22 @@ interface StoreAddon {
     sortedKeys: Uint8Array,
     sortedEnds: Uint32Array,
   ) => void
+}
+
+/** Those of `crates/binding/src/quick_calls.rs`. The compiler inlines them. */
+const enum Opcode {
+  Resize,
+  Insert,
+  Find,
+  Seek,
+  Retime,
+  Remove,
+  Clear,
+  Expire,
+  Touch,
+  EndBatch,
+  TimersFrom,
+  TimerCount,
 }
 
 const { Store } = addon as StoreAddon
@@ -55,65 +71,65 @@ export class NativeStore extends Store {
   private readonly invoke = this.quickCall()
 
   resize(cell: Address, length: number, keep: boolean): Address {
-    return this.call(0, cell, length, keep ? 1 : 0, 0)
+    return this.call(Opcode.Resize, cell, length, keep ? 1 : 0, 0)
   }
 
   insert(column: number, slot: number, time: number, nameLength: number, length: number): Address {
     this.time[0] = time
-    return this.call(1, column, slot, nameLength, length)
+    return this.call(Opcode.Insert, column, slot, nameLength, length)
   }
 
   find(column: number, slot: number, nameLength: number): Address {
-    return this.call(2, column, slot, nameLength, 0)
+    return this.call(Opcode.Find, column, slot, nameLength, 0)
   }
 
   seek(column: number, slot: number, time: number): Address {
     this.time[0] = time
-    return this.call(3, column, slot, 0, 0)
+    return this.call(Opcode.Seek, column, slot, 0, 0)
   }
 
   retime(column: number, item: Address, time: number): void {
     this.time[0] = time
-    this.call(4, column, item, 0, 0)
+    this.call(Opcode.Retime, column, item, 0, 0)
   }
 
   remove(column: number, item: Address): void {
-    this.call(5, column, item, 0, 0)
+    this.call(Opcode.Remove, column, item, 0, 0)
   }
 
   clear(column: number, slot: number): void {
-    this.call(6, column, slot, 0, 0)
+    this.call(Opcode.Clear, column, slot, 0, 0)
   }
 
   /** NaN when nothing is left to expire. */
   expire(column: number, now: number): number {
     this.time[0] = now
-    this.call(7, column, 0, 0, 0)
+    this.call(Opcode.Expire, column, 0, 0, 0)
     return this.time[0]
   }
 
   touch(slot: number): void {
-    this.call(8, slot, 0, 0, 0)
+    this.call(Opcode.Touch, slot, 0, 0, 0)
   }
 
   endBatch(): void {
-    this.call(9, 0, 0, 0, 0)
+    this.call(Opcode.EndBatch, 0, 0, 0, 0)
   }
 
   /** No timer is earlier. NaN when there is none. */
   timersFrom(domain: number): number {
-    this.call(10, domain, 0, 0, 0)
+    this.call(Opcode.TimersFrom, domain, 0, 0, 0)
     return this.time[0]
   }
 
   timerCount(domain: number): number {
-    this.call(11, domain, 0, 0, 0)
+    this.call(Opcode.TimerCount, domain, 0, 0, 0)
     return this.time[0]
   }
 
-  private call(call: number, a: number, b: number, c: number, d: number): number {
+  private call(opcode: Opcode, a: number, b: number, c: number, d: number): number {
     const { words, invoke } = this
-    words[0] = call
+    words[0] = opcode
     words[1] = a
     words[2] = b
     words[3] = c

@@ -117,7 +117,7 @@ impl CheckpointFolder {
         Ok(self.0.with(|folder| folder.latest())?.map(SavedCheckpoint))
     }
 
-    #[napi]
+    #[napi(ts_return_type = "Promise<number>")]
     pub fn write(&self, id: f64, parts: PackedParts) -> AsyncTask<WriteCheckpoint> {
         AsyncTask::new(WriteCheckpoint { folder: Arc::clone(&self.0), id: id as u64, parts })
     }
@@ -174,7 +174,7 @@ impl Task for WriteSavepoint {
     }
 }
 
-#[napi]
+#[napi(ts_return_type = "Promise<void>")]
 pub fn write_savepoint(directory: String, id: f64, parts: PackedParts) -> AsyncTask<WriteSavepoint> {
     AsyncTask::new(WriteSavepoint { directory: directory.into(), id: id as u64, parts })
 }

@@ -31,6 +31,7 @@ pub struct ParseProgress {
     pub bad: Option<ParsedBadRecord>,
     pub in_doubt: bool,
     /// The length of each section of the tape.
+    #[napi(ts_type = "[number, number, number, number, number]")]
     pub sections: Vec<u32>,
 }
 

@@ -2,6 +2,7 @@
 
 pub mod checkpoint;
 pub mod formats;
+pub mod layout;
 mod quick_calls;
 pub mod store;
 

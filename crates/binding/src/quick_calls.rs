@@ -5,6 +5,7 @@ use napi::bindgen_prelude::*;
 use napi::sys;
 use std::cell::{Cell, RefCell, RefMut};
 use std::ffi::{CStr, CString, c_void};
+use std::mem::offset_of;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::null_mut;
 use std::rc::Rc;
@@ -13,12 +14,38 @@ use tailrace_core::state::{self, Store};
 /// Tells the engine that the store has failed, not the callback that was using it.
 pub const ERROR_CODE: &CStr = c"TAILRACE_STATE_STORE";
 
-/// `ts/native/store.ts` has the same layout and the same numbers for the calls.
+macro_rules! opcodes {
+    ($($name:ident = $value:literal,)*) => {
+        $(const $name: u32 = $value;)*
+
+        /// `ts/native/store.ts` repeats these as literals. A test compares the two.
+        pub const OPCODES: &[(&str, u32)] = &[$((stringify!($name), $name)),*];
+    };
+}
+
+opcodes! {
+    RESIZE = 0,
+    INSERT = 1,
+    FIND = 2,
+    SEEK = 3,
+    RETIME = 4,
+    REMOVE = 5,
+    CLEAR = 6,
+    EXPIRE = 7,
+    TOUCH = 8,
+    END_BATCH = 9,
+    TIMERS_FROM = 10,
+    TIMER_COUNT = 11,
+}
+
+/// The bytes at which `Registers` has its time and its words.
+pub const REGISTER_OFFSETS: [usize; 2] = [offset_of!(Registers, time), offset_of!(Registers, words)];
+
 #[repr(C)]
 #[derive(Default)]
 struct Registers {
     time: Cell<f64>,
-    /// The call, then its arguments. The result replaces the call.
+    /// The opcode, then the arguments. The result replaces the opcode.
     words: [Cell<u32>; 6],
 }
 
@@ -42,22 +69,22 @@ impl SharedStore {
 }
 
 fn dispatch(store: &mut Store, Registers { time, words }: &Registers) -> state::Result<()> {
-    let [call, a, b, c, d] = std::array::from_fn(|at| words[at].get());
+    let [opcode, a, b, c, d] = std::array::from_fn(|at| words[at].get());
     let column = a as usize;
-    match call {
-        0 => words[0].set(store.resize(a, b as usize, c != 0)?),
-        1 => words[0].set(store.insert(column, b, time.get(), c as usize, d as usize)?),
-        2 => words[0].set(store.find(column, b, c as usize)),
-        3 => words[0].set(store.seek(column, b, time.get())),
-        4 => store.retime(column, b, time.get()),
-        5 => store.remove(column, b),
-        6 => store.clear(column, b),
-        7 => time.set(store.expire(column, time.get()).unwrap_or(f64::NAN)),
-        8 => store.touch(a),
-        9 => store.end_batch()?,
-        10 => time.set(store.timers(a as usize).lower_bound().unwrap_or(f64::NAN)),
-        11 => time.set(store.timers(a as usize).count() as f64),
-        _ => unreachable!("no such call"),
+    match opcode {
+        RESIZE => words[0].set(store.resize(a, b as usize, c != 0)?),
+        INSERT => words[0].set(store.insert(column, b, time.get(), c as usize, d as usize)?),
+        FIND => words[0].set(store.find(column, b, c as usize)),
+        SEEK => words[0].set(store.seek(column, b, time.get())),
+        RETIME => store.retime(column, b, time.get()),
+        REMOVE => store.remove(column, b),
+        CLEAR => store.clear(column, b),
+        EXPIRE => time.set(store.expire(column, time.get()).unwrap_or(f64::NAN)),
+        TOUCH => store.touch(a),
+        END_BATCH => store.end_batch()?,
+        TIMERS_FROM => time.set(store.timers(a as usize).lower_bound().unwrap_or(f64::NAN)),
+        TIMER_COUNT => time.set(store.timers(a as usize).count() as f64),
+        _ => unreachable!("no such opcode"),
     }
     Ok(())
 }

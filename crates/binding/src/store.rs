@@ -90,7 +90,7 @@ impl Store {
         quick_calls::registers(env, &self.0)
     }
 
-    #[napi(catch_unwind)]
+    #[napi(catch_unwind, ts_return_type = "() => void")]
     pub fn quick_call<'env>(&self, env: &'env Env) -> napi::Result<Unknown<'env>> {
         quick_calls::function(env, &self.0)
     }
@@ -171,7 +171,7 @@ impl Store {
     }
 
     /// Null stands for an empty log.
-    #[napi(catch_unwind)]
+    #[napi(catch_unwind, ts_return_type = "Array<Uint8Array | null>")]
     pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Option<Uint8Array>>> {
         let logs = self.open()?.snapshot(whole, track).map_err(to_js)?;
         Ok(logs.into_iter().map(|log| (!log.is_empty()).then(|| log.into())).collect())

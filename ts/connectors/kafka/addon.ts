@@ -1,4 +1,4 @@
-// The typed face of crates/kafka, which says what each call does.
+// The typed face of crates/kafka, which says what each call does. A test compares it with what napi-rs generates.
 import { loadAddon } from '../../native/load.js'
 
 export interface Fault {
@@ -70,7 +70,7 @@ export interface Producer extends NativeClient {
 
 export type Settings = Record<string, string>
 
-interface KafkaAddon {
+export interface KafkaAddon {
   Consumer: new (settings: Settings) => Consumer
   Producer: new (settings: Settings) => Producer
 }

@@ -2,9 +2,10 @@
 //! Adding and removing cost O(1), or O(log n) in a long sorted collection or under a TTL.
 
 use super::columns::{Column, Layout};
-use super::heap::{Address, Heap, PINNED};
+use super::heap::{Address, Heap};
 use super::index::Index;
-use super::item::{Item, NAME_LEN, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SLOT, UNNAMED_BYTES};
+use super::item::{Item, NAME_LEN, UNNAMED_BYTES};
+use super::layout::{LENGTH_MASK, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SLOT, TIME};
 use super::{Result, StateError};
 use crate::keys::same;
 use crate::timers::Time;
@@ -35,7 +36,7 @@ impl Column {
             heap.set_word(item.0, NAME_LEN, name.len() as u32);
             heap.bytes_mut(item.0, NAME_OFFSET + name.len())[NAME_OFFSET..].copy_from_slice(name);
         }
-        heap.set_float(item.0 + 3, time);
+        heap.set_float(item.0 + TIME, time);
         self.link(heap, item);
         self.queue_expiry(heap, item);
         Ok(item)
@@ -53,11 +54,11 @@ impl Column {
     pub fn retime(&mut self, heap: &mut Heap, item: Item, time: f64) {
         if self.layout == Layout::Sorted {
             self.unlink(heap, item);
-            heap.set_float(item.0 + 3, time);
+            heap.set_float(item.0 + TIME, time);
             self.link(heap, item);
         } else {
             self.unqueue_expiry(heap, item);
-            heap.set_float(item.0 + 3, time);
+            heap.set_float(item.0 + TIME, time);
             self.queue_expiry(heap, item);
         }
     }
@@ -130,7 +131,7 @@ impl Column {
     fn unlink(&mut self, heap: &mut Heap, item: Item) {
         let slot = item.slot(heap);
         let cell = self.cell(slot);
-        let count = heap.word(cell, 1) & !PINNED;
+        let count = heap.word(cell, 1) & LENGTH_MASK;
         if count == SCANNED + 1 {
             self.indexes.remove(&slot);
         } else if count > SCANNED

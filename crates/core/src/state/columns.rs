@@ -1,7 +1,8 @@
 use super::Result;
-use super::heap::{Address, Heap, PINNED};
+use super::heap::{Address, Heap};
 use super::index::Index;
 use super::key_table::CHUNK_SLOTS;
+use super::layout::LENGTH_MASK;
 use crate::timers::Time;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;
@@ -49,7 +50,7 @@ impl Column {
     /// The length of the slot's value, or the number of its items.
     #[inline]
     pub fn len(&self, heap: &Heap, slot: u32) -> u32 {
-        heap.word(self.cell(slot), 1) & !PINNED
+        heap.word(self.cell(slot), 1) & LENGTH_MASK
     }
 
     #[inline]

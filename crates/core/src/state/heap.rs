@@ -1,3 +1,4 @@
+use super::layout::{LENGTH_MASK, OFFSET_BITS, OFFSET_MASK, PINNED, RELEASES, capacity};
 use super::{Page, Result, StateError};
 use crate::prefetch::prefetch;
 use std::sync::Arc;
@@ -5,7 +6,6 @@ use std::sync::Arc;
 /// A page number (14 bits), then an offset in units of 8 bytes (18 bits). 0 is no address.
 pub type Address = u32;
 
-const OFFSET_BITS: u32 = 18;
 const PAGE_BYTES: usize = 8 << OFFSET_BITS;
 const MAX_PAGES: usize = 1 << (32 - OFFSET_BITS);
 /// A larger block has a page of its own, which goes back to the system when it is freed.
@@ -14,14 +14,8 @@ const MAX_BLOCK: usize = 3 << 29;
 /// The first page is small, so that little state takes little memory. The rest are huge pages where the system has them.
 const FIRST_PAGE_BYTES: usize = 256 << 10;
 
-/// Word 0 of the heap counts the pages in `released`, so that JavaScript knows when to ask.
-const RELEASES: Address = 0;
-/// Where JavaScript writes the name of a map item before it asks for it.
-pub const NAME_BUFFER: Address = 1;
+/// The start of the first page, for `RELEASES` and `NAME_BUFFER`.
 const RESERVED_BYTES: usize = 8 + (64 << 10) + 64;
-
-/// The top bit of a cell's second word: JavaScript holds the decoded value, and the slot must stay.
-pub const PINNED: u32 = 1 << 31;
 
 /// Blocks have no header: their size follows from the length that their owner keeps. Allocating and freeing are O(1).
 pub struct Heap {
@@ -36,11 +30,6 @@ pub struct Heap {
     unused_bytes: usize,
     /// The capacities of the blocks that are allocated.
     used_bytes: usize,
-}
-
-/// Steps of 8 bytes up to 256, then four steps to each doubling, which makes appending O(1) amortized.
-const fn capacity(len: usize) -> usize {
-    if len <= 256 { len.next_multiple_of(8) } else { len.next_multiple_of(1 << ((len - 1).ilog2() - 2)) }
 }
 
 const fn class_of(capacity: usize) -> usize {
@@ -131,7 +120,7 @@ impl Heap {
 
     /// Gives the cell (an address, then a length) a block of `len` bytes, or none for 0. `keep` carries the content over.
     pub fn resize(&mut self, cell: Address, len: usize, keep: bool) -> Result<Address> {
-        let (old, old_len) = (self.word(cell, 0), (self.word(cell, 1) & !PINNED) as usize);
+        let (old, old_len) = (self.word(cell, 0), (self.word(cell, 1) & LENGTH_MASK) as usize);
         let mut block = old;
         if capacity(len) != capacity(old_len) {
             block = if len == 0 { 0 } else { self.allocate(len)? };
@@ -151,7 +140,7 @@ impl Heap {
 
     /// Frees a cell's value and unpins it.
     pub fn clear(&mut self, cell: Address) {
-        let len = (self.word(cell, 1) & !PINNED) as usize;
+        let len = (self.word(cell, 1) & LENGTH_MASK) as usize;
         if len > 0 {
             self.free(self.word(cell, 0), len);
         }
@@ -159,7 +148,7 @@ impl Heap {
     }
 
     pub fn value(&self, cell: Address) -> &[u8] {
-        self.bytes(self.word(cell, 0), (self.word(cell, 1) & !PINNED) as usize)
+        self.bytes(self.word(cell, 0), (self.word(cell, 1) & LENGTH_MASK) as usize)
     }
 
     pub fn set_value(&mut self, cell: Address, value: &[u8]) -> Result<()> {
@@ -216,7 +205,7 @@ impl Heap {
     #[inline]
     fn at(&self, block: Address, skip: usize, len: usize) -> *mut u8 {
         let (start, size) = self.spans[(block >> OFFSET_BITS) as usize];
-        let offset = (block & ((1 << OFFSET_BITS) - 1)) as usize * 8 + skip;
+        let offset = (block & OFFSET_MASK) as usize * 8 + skip;
         assert!(offset + len <= size, "address outside the heap");
         start.wrapping_add(offset)
     }

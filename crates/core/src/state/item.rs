@@ -1,16 +1,11 @@
 use super::heap::{Address, Heap};
+use super::layout::{MARKS, NAME_OFFSET, NEXT, PREVIOUS, SECOND_TIME, SLOT, TIME, VALUE_CELL};
 
-// An item's words. The first item's `PREVIOUS` is the last item; the last item's `NEXT` is 0.
-pub const PREVIOUS: usize = 0;
-pub const NEXT: usize = 1;
-pub const SLOT: usize = 4;
-const MARKS: usize = 5;
+/// The word that holds the length of a map item's name.
 pub const NAME_LEN: usize = 10;
 pub const UNNAMED_BYTES: usize = 40;
-pub const NAME_OFFSET: usize = 44;
-/// In `SLOT`. A removed item keeps its `NEXT` until the batch ends, so an iteration can go on from it.
-pub const REMOVED: u32 = u32::MAX;
 
+/// The linked block of one entry of a list, a map or a sorted collection.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Item(pub Address);
 
@@ -34,7 +29,7 @@ impl Item {
     }
 
     pub fn cell(self) -> Address {
-        self.0 + 1
+        self.0 + VALUE_CELL
     }
 
     pub fn slot(self, heap: &Heap) -> u32 {
@@ -52,16 +47,16 @@ impl Item {
 
     /// The place in a sorted collection, or the expiry under a TTL, which JavaScript may move later by itself.
     pub fn time(self, heap: &Heap) -> f64 {
-        heap.float(self.0 + 3)
+        heap.float(self.0 + TIME)
     }
 
     /// For the operator's own use in a sorted collection. Under a TTL, the item's time in `Column::expiries`.
     pub fn second_time(self, heap: &Heap) -> f64 {
-        heap.float(self.0 + 4)
+        heap.float(self.0 + SECOND_TIME)
     }
 
     pub fn set_second_time(self, heap: &mut Heap, time: f64) {
-        heap.set_float(self.0 + 4, time);
+        heap.set_float(self.0 + SECOND_TIME, time);
     }
 
     pub fn name(self, heap: &Heap) -> &[u8] {

@@ -1,15 +1,13 @@
 use super::heap::{Address, Heap};
+use super::layout::{CHUNK_BITS, INLINE_KEY, ROW_UNITS};
 use super::{Result, StateError};
 use crate::keys::{key_group, same};
 use crate::prefetch::prefetch;
 use std::ops::Range;
 
 /// Rows and cells are allocated for this many slots at a time.
-pub const CHUNK_SLOTS: u32 = 1024;
+pub const CHUNK_SLOTS: u32 = 1 << CHUNK_BITS;
 
-/// A row is the key's length, a word of key group and flags, then the key itself or the address of a longer one.
-const ROW_UNITS: u32 = 3;
-pub const INLINE_KEY: usize = 16;
 const SPARSE_BUCKETS: usize = 256;
 const LIVE: u32 = 1 << 16;
 /// A checkpoint holds the key, so its removal must be recorded.

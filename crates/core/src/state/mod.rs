@@ -1,7 +1,7 @@
 //! The keyed state and timers of one operator in one task.
 //!
 //! A key has a *slot*, a state is a *column*, and the two meet in a *cell*. Values are opaque bytes in a heap whose
-//! pages JavaScript reads and writes in place, so `ts/native/layout.ts` mirrors the layouts given here.
+//! pages JavaScript reads and writes in place, as [`layout`] describes.
 
 mod changes;
 mod collections;
@@ -10,6 +10,7 @@ mod heap;
 mod index;
 mod item;
 mod key_table;
+pub mod layout;
 mod page;
 mod snapshot;
 mod store;

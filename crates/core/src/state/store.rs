@@ -1,8 +1,9 @@
 use super::changes::Changes;
 use super::columns::{Column, Layout};
-use super::heap::{Address, Heap, NAME_BUFFER};
+use super::heap::{Address, Heap};
 use super::item::Item;
-use super::key_table::{INLINE_KEY, KeyTable};
+use super::key_table::KeyTable;
+use super::layout::{INLINE_KEY, NAME_BUFFER};
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};
 use crate::prefetch::prefetch;

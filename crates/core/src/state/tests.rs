@@ -1,5 +1,5 @@
-use super::heap::NAME_BUFFER;
 use super::item::Item;
+use super::layout::NAME_BUFFER;
 use super::*;
 use crate::keys::KeyBatch;
 use proptest::prelude::*;
