@@ -15,6 +15,7 @@ struct Event(*mut rd_kafka_event_t);
 
 impl Drop for Event {
     fn drop(&mut self) {
+        // SAFETY: the queue handed the event over, and only this drop destroys it.
         unsafe { rd_kafka_event_destroy(self.0) }
     }
 }
@@ -43,7 +44,11 @@ fn request(
 unsafe fn items<'a, T>(list: impl FnOnce(*mut usize) -> *mut T) -> &'a [T] {
     let mut count = 0;
     let first = list(&mut count);
-    if count == 0 { &[] } else { unsafe { slice::from_raw_parts(first, count) } }
+    if count == 0 {
+        return &[];
+    }
+    // SAFETY: the caller vouches for `count` items at `first`, which can be null only when there are none.
+    unsafe { slice::from_raw_parts(first, count) }
 }
 
 /// Tells a topic from an earlier one of the same name. None from a broker that has no such ids.
@@ -69,7 +74,7 @@ pub fn topic_id(client: &NativeClient, topic: &str, timeout: u32) -> Outcome<Opt
 
 pub fn topic_settings(client: &NativeClient, topic: &str, timeout: u32) -> Outcome<HashMap<String, String>> {
     let name = CString::new(topic)?;
-    // SAFETY: as above.
+    // SAFETY: each pointer is read while the event that owns it lives, and a null value is skipped.
     unsafe {
         let event = request(client, timeout, |options, queue| {
             let mut resource =

@@ -31,6 +31,7 @@ impl Fault {
         match RDKafkaErrorCode::from(error) {
             RDKafkaErrorCode::NoError => Ok(()),
             code if message.is_null() => Err(code.into()),
+            // SAFETY: `message` is not null here, so the caller vouches that it is a C string.
             code => Err(Self::new(code, unsafe { text(message) })),
         }
     }
@@ -39,6 +40,7 @@ impl Fault {
 /// # Safety
 /// `string` is a C string.
 pub unsafe fn text(string: *const c_char) -> String {
+    // SAFETY: the caller vouches for `string`, which is copied before this returns.
     unsafe { CStr::from_ptr(string) }.to_string_lossy().into_owned()
 }
 

@@ -32,16 +32,17 @@ struct Fetcher {
 
 // SAFETY: librdkafka's topics and queues may be used from any thread.
 unsafe impl Send for Fetcher {}
+// SAFETY: librdkafka locks its topics and queues itself, and the bell is a thread-safe function.
 unsafe impl Sync for Fetcher {}
 
 unsafe extern "C" fn on_arrival(_: *mut rd_kafka_t, bell: *mut c_void) {
-    // SAFETY: the fetcher takes this callback back before it frees its bell.
+    // SAFETY: the fetcher unregisters this callback before it frees its bell.
     ring(unsafe { &*bell.cast::<Bell>() });
 }
 
 impl Drop for Fetcher {
     fn drop(&mut self) {
-        // SAFETY: these are ours, and the client outlives them since its field is dropped afterwards.
+        // SAFETY: the fetcher owns the queue and the topic, and `consumer` is dropped only after them.
         unsafe {
             rd_kafka_queue_cb_event_enable(self.queue, None, ptr::null_mut());
             rd_kafka_consume_stop(self.topic, self.partition);
@@ -70,6 +71,7 @@ unsafe fn append(column: &mut Vec<u8>, start: *const c_void, length: usize) -> i
     if start.is_null() {
         return -1;
     }
+    // SAFETY: `start` is not null here, so the caller vouches for `length` bytes at it.
     column.extend_from_slice(unsafe { slice::from_raw_parts(start.cast(), length) });
     length as i32
 }
@@ -82,6 +84,7 @@ impl Columns {
     /// # Safety
     /// `message` was given by librdkafka, and is no error.
     unsafe fn push(&mut self, message: &rd_kafka_message_t) -> Outcome<()> {
+        // SAFETY: in a message that is no error, the key and the payload are null or have the lengths given.
         unsafe {
             let headers = self.push_headers(message)?;
             let key = append(&mut self.keys, message.key, message.key_len);
@@ -92,8 +95,12 @@ impl Columns {
         Ok(())
     }
 
+    /// # Safety
+    /// As for `push`.
     unsafe fn push_headers(&mut self, message: &rd_kafka_message_t) -> Outcome<i32> {
         let mut headers = ptr::null_mut();
+        // SAFETY: the message owns its headers. Each index is below their count, so `name` is set to a C string, and
+        // `value` to null or to `length` bytes.
         unsafe {
             match rd_kafka_message_headers(message, &mut headers) {
                 RDKafkaRespErr::RD_KAFKA_RESP_ERR__NOENT => return Ok(0),
@@ -138,6 +145,7 @@ impl PartitionReader {
     pub fn start(consumer: Arc<RawConsumer>, topic: &str, partition: i32, offset: i64, bell: Bell) -> Outcome<Self> {
         let name = CString::new(topic)?;
         let client = consumer.client().native_ptr();
+        // SAFETY: the call takes no pointer, and only reads this thread's last error.
         let last_error = || Fault::from(RDKafkaErrorCode::from(unsafe { rd_kafka_last_error() }));
         // SAFETY: the fetcher owns the topic and the queue, and its bell is boxed so that it does not move.
         unsafe {
@@ -165,12 +173,13 @@ impl PartitionReader {
         let (mut columns, mut end, mut fault) = (Columns::default(), None, None);
         let mut messages = [ptr::null_mut(); MESSAGES_AT_A_TIME];
         while fault.is_none() && !columns.is_full() {
-            // SAFETY: each message that it gives is ours until we destroy it.
+            // SAFETY: the fetcher keeps the queue alive, and librdkafka writes at most `messages.len()` pointers.
             let count = unsafe { rd_kafka_consume_batch_queue(queue, 0, messages.as_mut_ptr(), messages.len()) };
             if count <= 0 {
                 break;
             }
             for &pointer in &messages[..count as usize] {
+                // SAFETY: the first `count` pointers are messages that we own, and each is destroyed after its last use.
                 unsafe {
                     let message = &*pointer;
                     match message.err {
