@@ -44,7 +44,8 @@ interface CsvSettings {
   names: string[]
   types: string[]
   delimiter: number | undefined
-  timeZone: string | undefined
+  /** Of the zone of times that have no offset, or undefined for UTC. It is called in the middle of a parse. */
+  offsetAt: ((time: number) => number) | undefined
   conventions: string
 }
 
