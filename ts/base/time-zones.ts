@@ -1,4 +1,5 @@
-// The one time zone database, which is Intl's. Calendar windows and CSV both ask it, so they agree on where a day starts.
+// The one time zone database, which is Intl's. Calendar windows and CSV both ask it, so they agree on where a day
+// starts.
 
 /** How far a zone's clocks are ahead of UTC at an instant. Both are in milliseconds. A call is slow: cache the answers. */
 export type OffsetAt = (time: number) => number

@@ -6,9 +6,9 @@ export interface Progress {
   /** Bytes and lines passed, those of `bad` included. */
   bytes: number
   lines: number
-  /** It follows the records. Its line is counted from 0. */
+  /** The bad record that stopped the parse, after the good `records`. Its line is counted from 0. */
   bad?: { text: string; line: number; cause: string }
-  /** The next record is ambiguous, and a survey of the later ones may settle it. */
+  /** The next record is ambiguous, and a survey of the later ones may tell how to read it. */
   inDoubt: boolean
   /** The byte lengths of the tape's cells, record starts, tags, short strings and long strings. */
   sections: [number, number, number, number, number]
@@ -16,7 +16,7 @@ export interface Progress {
 
 export type Parse = (bytes: Uint8Array, atEnd: boolean, maxRecords: number) => Progress
 
-/** What has been detected about a CSV file. It is saved in checkpoints. */
+/** What has been detected about a CSV file. Checkpoints save it. */
 export interface CsvDialect {
   /** A character for each byte. */
   header: string
@@ -44,7 +44,7 @@ interface CsvSettings {
   names: string[]
   types: string[]
   delimiter: number | undefined
-  /** Of the zone of times that have no offset, or undefined for UTC. It is called in the middle of a parse. */
+  /** Of the zone of times that have no offset, or undefined for UTC. The addon calls it in the middle of a parse. */
   offsetAt: ((time: number) => number) | undefined
   conventions: string
 }

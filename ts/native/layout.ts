@@ -1,5 +1,6 @@
 // The layout of the native heap, which JavaScript reads and writes in place. crates/core/src/state/layout.rs
-// explains each constant. They are repeated here as literals, which V8 can fold into the hot paths, and a test compares them.
+// explains each constant. They are repeated here as literals, which V8 can fold into the hot paths, and a test compares
+// them.
 
 export const OFFSET_BITS = 18
 export const OFFSET_MASK = (1 << OFFSET_BITS) - 1

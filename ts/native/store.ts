@@ -2,6 +2,7 @@ import { addon } from './addon.js'
 
 /** A page number, then an offset in units of 8 bytes, as a signed 32-bit integer. 0 is no address. */
 export type Address = number
+/** What a column's cells hold. */
 export type Layout = 'value' | 'list' | 'map' | 'sorted'
 
 /** The calls that come once a batch or less. */
@@ -101,7 +102,7 @@ export class NativeStore extends Store {
     this.call(Opcode.Clear, column, slot, 0, 0)
   }
 
-  /** NaN when nothing is left to expire. */
+  /** Removes expired items. Returns a lower bound on the next expiry, or NaN when nothing is left to expire. */
   expire(column: number, now: number): number {
     this.time[0] = now
     this.call(Opcode.Expire, column, 0, 0, 0)
@@ -116,7 +117,7 @@ export class NativeStore extends Store {
     this.call(Opcode.EndBatch, 0, 0, 0, 0)
   }
 
-  /** No timer is earlier. NaN when there is none. */
+  /** A lower bound on the times of the domain's timers, or NaN when it has none. */
   timersFrom(domain: number): number {
     this.call(Opcode.TimersFrom, domain, 0, 0, 0)
     return this.time[0]

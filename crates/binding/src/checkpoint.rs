@@ -26,7 +26,7 @@ fn to_rejection(env: Env, error: Error<String>) -> Error {
 /// Parts in columns, so that 100,000 of them cross in a few values.
 #[napi(object, object_to_js = false)]
 pub struct PackedParts {
-    /// Each ends with a line feed.
+    /// Each name ends with a line feed.
     pub names: String,
     /// Four numbers a part: its place in `MODES`, its place in `buffers`, and its start and end there.
     pub fields: Float64Array,

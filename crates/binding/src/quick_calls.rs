@@ -1,5 +1,6 @@
-//! The store's calls that may come for every record. A method of a napi-rs class costs several times the work of one,
-//! mostly in unwrapping `this`. So these share one bare N-API function, with its numbers in memory that both sides see.
+//! The store's calls that may come for every record. A method of a napi-rs class costs several times such a call's own
+//! work, mostly in unwrapping `this`. So these share one bare N-API function, with its numbers in memory that both
+//! sides see.
 
 use napi::bindgen_prelude::*;
 use napi::sys;
@@ -106,7 +107,7 @@ unsafe extern "C" fn call(env: sys::napi_env, info: sys::napi_callback_info) -> 
 }
 
 unsafe extern "C" fn release(_env: sys::napi_env, data: *mut c_void, _hint: *mut c_void) {
-    // SAFETY: this is the count that `function` took, and finalizers run on the store's thread.
+    // SAFETY: this drops the reference count that `function` took, and finalizers run on the store's thread.
     drop(unsafe { Rc::from_raw(data.cast::<SharedStore>()) });
 }
 
@@ -123,7 +124,8 @@ pub fn function<'env>(env: &'env Env, shared: &Rc<SharedStore>) -> Result<Unknow
 
 pub fn registers<'env>(env: &'env Env, shared: &Rc<SharedStore>) -> Result<ArrayBuffer<'env>> {
     let start = (&raw const shared.registers).cast_mut().cast();
-    // SAFETY: the buffer holds a count, and the registers are cells, which may change behind a shared reference.
+    // SAFETY: the buffer holds a reference count, and the registers are cells, which may change behind a shared
+    // reference.
     unsafe {
         ArrayBuffer::from_external(env, start, size_of::<Registers>(), Rc::clone(shared), |_, shared| drop(shared))
     }

@@ -1,4 +1,4 @@
-//! Two requests of the admin API. rust-rdkafka lacks the first, and hides a refusal of the second.
+//! Two requests of the admin API. rust-rdkafka lacks DescribeTopics, and hides a refusal of DescribeConfigs.
 
 use std::collections::HashMap;
 use std::ffi::CString;
@@ -10,7 +10,7 @@ use rdkafka::error::RDKafkaErrorCode;
 
 use crate::fault::{Fault, Outcome, text};
 
-/// The answer to a request. What is read from it lives as long as it does.
+/// The answer to a request. Pointers read from the event are valid until it is dropped.
 struct Event(*mut rd_kafka_event_t);
 
 impl Drop for Event {
@@ -22,13 +22,13 @@ impl Drop for Event {
 
 fn request(
     client: &NativeClient,
-    timeout: u32,
+    timeout_ms: u32,
     send: impl FnOnce(*const rd_kafka_AdminOptions_t, *mut rd_kafka_queue_t),
 ) -> Outcome<Event> {
     // SAFETY: a request copies its options, and always answers on its queue, if only to say that it timed out.
     unsafe {
         let options = rd_kafka_AdminOptions_new(client.ptr(), rd_kafka_admin_op_t::RD_KAFKA_ADMIN_OP_ANY);
-        rd_kafka_AdminOptions_set_request_timeout(options, timeout as i32, ptr::null_mut(), 0);
+        rd_kafka_AdminOptions_set_request_timeout(options, timeout_ms as i32, ptr::null_mut(), 0);
         let queue = rd_kafka_queue_new(client.ptr());
         send(options, queue);
         rd_kafka_AdminOptions_destroy(options);
@@ -52,11 +52,11 @@ unsafe fn items<'a, T>(list: impl FnOnce(*mut usize) -> *mut T) -> &'a [T] {
 }
 
 /// Tells a topic from an earlier one of the same name. None from a broker that has no such ids.
-pub fn topic_id(client: &NativeClient, topic: &str, timeout: u32) -> Outcome<Option<String>> {
+pub fn topic_id(client: &NativeClient, topic: &str, timeout_ms: u32) -> Outcome<Option<String>> {
     let name = CString::new(topic)?;
     // SAFETY: each pointer is read while the event that owns it lives.
     unsafe {
-        let event = request(client, timeout, |options, queue| {
+        let event = request(client, timeout_ms, |options, queue| {
             let topics = rd_kafka_TopicCollection_of_topic_names(&mut name.as_ptr(), 1);
             rd_kafka_DescribeTopics(client.ptr(), topics, options, queue);
             rd_kafka_TopicCollection_destroy(topics);
@@ -72,11 +72,11 @@ pub fn topic_id(client: &NativeClient, topic: &str, timeout: u32) -> Outcome<Opt
     }
 }
 
-pub fn topic_settings(client: &NativeClient, topic: &str, timeout: u32) -> Outcome<HashMap<String, String>> {
+pub fn topic_settings(client: &NativeClient, topic: &str, timeout_ms: u32) -> Outcome<HashMap<String, String>> {
     let name = CString::new(topic)?;
     // SAFETY: each pointer is read while the event that owns it lives, and a null value is skipped.
     unsafe {
-        let event = request(client, timeout, |options, queue| {
+        let event = request(client, timeout_ms, |options, queue| {
             let mut resource =
                 rd_kafka_ConfigResource_new(rd_kafka_ResourceType_t::RD_KAFKA_RESOURCE_TOPIC, name.as_ptr());
             rd_kafka_DescribeConfigs(client.ptr(), &mut resource, 1, options, queue);

@@ -1,5 +1,5 @@
-//! A blocking call, on a thread of its own. It may wait for seconds, which would starve libuv's small pool of the
-//! threads that write checkpoints.
+//! A blocking call, on a thread of its own. Such a call may wait for seconds, which would starve libuv's small pool of
+//! the threads that write checkpoints.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, sync_channel};
@@ -11,7 +11,7 @@ use napi_derive::napi;
 
 use crate::fault::{Fault, Outcome};
 
-/// A JavaScript function without arguments. It is weak: JavaScript decides what keeps the process alive.
+/// A wake-up callback without arguments, which any thread may `ring`. It is weak, and does not keep the process alive.
 pub type Bell = ThreadsafeFunction<(), (), (), Status, false, true>;
 
 pub fn ring(bell: &Bell) {
@@ -31,7 +31,7 @@ impl Call {
         let (sender, receiver) = sync_channel::<Answer>(1);
         thread::Builder::new().name("tailrace-kafka".into()).spawn(move || {
             let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Fault::panic()));
-            // Nobody listens if the call has been garbage collected.
+            // The receiver is gone if the call has been garbage collected.
             let _ = sender.send(Box::new(|env| {
                 let mut answer = Object::new(env)?;
                 match outcome {

@@ -1,4 +1,4 @@
-//! What consumers and producers share: their making, their reports and their end.
+//! What consumers and producers share: creation, the events from librdkafka, and closing.
 
 use std::collections::HashMap;
 use std::io::{Write, stderr};
@@ -14,42 +14,42 @@ use rdkafka::{ClientConfig, ClientContext};
 
 use crate::fault::{Fault, Outcome};
 
-const TROUBLES_KEPT: usize = 64;
-/// A poll serves one event and does not say whether more wait. One that finds none costs almost nothing.
-const EVENTS_AT_A_TIME: usize = 256;
+const MAX_BUFFERED_ERRORS: usize = 64;
+/// A poll serves one event and does not say whether more wait. A poll that finds none costs almost nothing.
+const POLLS_PER_DRAIN: usize = 256;
 
-pub type RawConsumer = BaseConsumer<Reports>;
+pub type RawConsumer = BaseConsumer<EventContext>;
 
-pub fn millis(timeout: u32) -> Duration {
-    Duration::from_millis(timeout.into())
+pub fn millis(timeout_ms: u32) -> Duration {
+    Duration::from_millis(timeout_ms.into())
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Collects what librdkafka reports apart from any call.
+/// Collects the errors and failed deliveries that librdkafka reports outside any call.
 #[derive(Default)]
-pub struct Reports {
+pub struct EventContext {
     debugging: bool,
-    troubles: Mutex<Vec<Fault>>,
+    errors: Mutex<Vec<Fault>>,
     undelivered: Mutex<Option<Fault>>,
 }
 
-impl Reports {
-    /// Lost connections, refused logins and the like, since the last time.
-    pub fn take_troubles(&self, poll: impl Fn()) -> Vec<Fault> {
-        (0..EVENTS_AT_A_TIME).for_each(|_| poll());
-        std::mem::take(&mut locked(&self.troubles))
+impl EventContext {
+    /// Lost connections, refused logins and the like, since the last call.
+    pub fn take_errors(&self, poll: impl Fn()) -> Vec<Fault> {
+        (0..POLLS_PER_DRAIN).for_each(|_| poll());
+        std::mem::take(&mut locked(&self.errors))
     }
 
-    /// Why the first message that failed did so. The others usually fail because it did.
+    /// Fails with the first delivery error, which is usually the cause of the later ones.
     pub fn check_deliveries(&self) -> Outcome<()> {
         locked(&self.undelivered).take().map_or(Ok(()), Err)
     }
 }
 
-impl ClientContext for Reports {
+impl ClientContext for EventContext {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         if self.debugging {
             // Node's pipes do not block, and `eprintln!` would panic on a full one.
@@ -58,16 +58,16 @@ impl ClientContext for Reports {
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        let mut troubles = locked(&self.troubles);
-        if troubles.len() < TROUBLES_KEPT {
-            troubles.push(Fault { message: reason.into(), ..error.into() });
+        let mut errors = locked(&self.errors);
+        if errors.len() < MAX_BUFFERED_ERRORS {
+            errors.push(Fault { message: reason.into(), ..error.into() });
         }
     }
 }
 
-impl ConsumerContext for Reports {}
+impl ConsumerContext for EventContext {}
 
-impl ProducerContext for Reports {
+impl ProducerContext for EventContext {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
@@ -77,16 +77,17 @@ impl ProducerContext for Reports {
     }
 }
 
-pub fn create<T: FromClientConfigAndContext<Reports>>(settings: HashMap<String, String>) -> Outcome<T> {
+pub fn create<T: FromClientConfigAndContext<EventContext>>(settings: HashMap<String, String>) -> Outcome<T> {
     // Keeps OpenSSL from freeing its tables at exit, when librdkafka's threads may still use them.
     openssl_sys::init();
     let debugging = settings.contains_key("debug");
     let mut config = ClientConfig::from_iter(settings);
     config.set_log_level(if debugging { RDKafkaLogLevel::Debug } else { RDKafkaLogLevel::Emerg });
-    Ok(config.create_with_context(Reports { debugging, ..Reports::default() })?)
+    Ok(config.create_with_context(EventContext { debugging, ..EventContext::default() })?)
 }
 
-/// Shared with the calls that are under way. Destroying it joins threads, so that happens on another thread.
+/// A client or a fetcher, shared with the calls under way. Destroying one blocks, so `close` leaves that to a new
+/// thread.
 pub struct Handle<T: Send + Sync + 'static>(Option<Arc<T>>);
 
 impl<T: Send + Sync + 'static> Handle<T> {

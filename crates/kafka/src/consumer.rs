@@ -16,7 +16,7 @@ use crate::client::{Handle, RawConsumer, create, millis};
 use crate::fault::{Fault, Outcome};
 use crate::partition::PartitionReader;
 
-/// An offset as a group keeps it.
+/// A consumer group's committed offset.
 #[napi(object)]
 pub struct GroupOffset {
     pub topic: String,
@@ -62,7 +62,7 @@ impl Consumer {
     #[napi(catch_unwind)]
     pub fn troubles(&self) -> Result<Vec<Fault>> {
         let consumer = self.0.get()?;
-        Ok(consumer.context().take_troubles(|| drop(consumer.poll(Duration::ZERO))))
+        Ok(consumer.context().take_errors(|| drop(consumer.poll(Duration::ZERO))))
     }
 
     #[napi(catch_unwind)]
@@ -72,9 +72,9 @@ impl Consumer {
 
     /// With `allow.auto.create.topics`, asking creates the topic.
     #[napi(catch_unwind)]
-    pub fn partition_count(&self, topic: String, timeout: u32, bell: Bell) -> Result<Call> {
+    pub fn partition_count(&self, topic: String, timeout_ms: u32, bell: Bell) -> Result<Call> {
         self.call(bell, move |consumer| {
-            let metadata = consumer.fetch_metadata(Some(&topic), millis(timeout))?;
+            let metadata = consumer.fetch_metadata(Some(&topic), millis(timeout_ms))?;
             let found = metadata.topics().first().ok_or(RDKafkaErrorCode::UnknownTopicOrPartition)?;
             match found.error() {
                 Some(error) => Err(RDKafkaErrorCode::from(error).into()),
@@ -84,36 +84,36 @@ impl Consumer {
     }
 
     #[napi(catch_unwind)]
-    pub fn topic_id(&self, topic: String, timeout: u32, bell: Bell) -> Result<Call> {
-        self.call(bell, move |consumer| admin::topic_id(consumer.client().native_client(), &topic, timeout))
+    pub fn topic_id(&self, topic: String, timeout_ms: u32, bell: Bell) -> Result<Call> {
+        self.call(bell, move |consumer| admin::topic_id(consumer.client().native_client(), &topic, timeout_ms))
     }
 
     #[napi(catch_unwind)]
-    pub fn topic_settings(&self, topic: String, timeout: u32, bell: Bell) -> Result<Call> {
-        self.call(bell, move |consumer| admin::topic_settings(consumer.client().native_client(), &topic, timeout))
+    pub fn topic_settings(&self, topic: String, timeout_ms: u32, bell: Bell) -> Result<Call> {
+        self.call(bell, move |consumer| admin::topic_settings(consumer.client().native_client(), &topic, timeout_ms))
     }
 
     /// The first offset at or after `time`, or -1 if there is none. A time of -2 asks for the partition's start, and -1
-    /// for the end of what is committed.
+    /// for its last stable offset.
     #[napi(catch_unwind)]
-    pub fn offset_at(&self, topic: String, partition: i32, time: i64, timeout: u32, bell: Bell) -> Result<Call> {
+    pub fn offset_at(&self, topic: String, partition: i32, time: i64, timeout_ms: u32, bell: Bell) -> Result<Call> {
         self.call(bell, move |consumer| {
             let mut times = TopicPartitionList::new();
             times.add_partition_offset(&topic, partition, Offset::from_raw(time))?;
-            let offsets = consumer.offsets_for_times(times, millis(timeout))?;
+            let offsets = consumer.offsets_for_times(times, millis(timeout_ms))?;
             let found = offsets.find_partition(&topic, partition).ok_or(RDKafkaErrorCode::UnknownPartition)?;
             found.error()?;
             Ok(found.offset().to_raw())
         })
     }
 
-    /// The offset of this client's group. At `read_committed` it waits for a transaction that may change it.
+    /// The committed offset of this client's group. At `read_committed` the call waits for any open transaction on it.
     #[napi(catch_unwind)]
-    pub fn committed(&self, topic: String, partition: i32, timeout: u32, bell: Bell) -> Result<Call> {
+    pub fn committed(&self, topic: String, partition: i32, timeout_ms: u32, bell: Bell) -> Result<Call> {
         self.call(bell, move |consumer| {
             let mut wanted = TopicPartitionList::new();
             wanted.add_partition(&topic, partition);
-            let offsets = consumer.committed_offsets(wanted, millis(timeout))?;
+            let offsets = consumer.committed_offsets(wanted, millis(timeout_ms))?;
             let found = offsets.find_partition(&topic, partition).ok_or(RDKafkaErrorCode::UnknownPartition)?;
             found.error()?;
             let Offset::Offset(offset) = found.offset() else { return Ok(None) };

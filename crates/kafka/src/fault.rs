@@ -1,4 +1,4 @@
-//! librdkafka's errors, as data for TypeScript to judge.
+//! librdkafka's errors, as data: TypeScript decides which to retry.
 
 use std::ffi::{CStr, NulError, c_char};
 

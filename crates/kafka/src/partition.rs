@@ -18,9 +18,9 @@ use crate::call::{Bell, ring};
 use crate::client::{Handle, RawConsumer};
 use crate::fault::{Fault, Outcome};
 
-const BATCH_MESSAGES: usize = 2048;
-const BATCH_BYTES: usize = 2 << 20;
-const MESSAGES_AT_A_TIME: usize = 128;
+const MAX_BATCH_MESSAGES: usize = 2048;
+const MAX_BATCH_BYTES: usize = 2 << 20;
+const MESSAGES_PER_CONSUME: usize = 128;
 
 struct Fetcher {
     consumer: Arc<RawConsumer>,
@@ -78,7 +78,8 @@ unsafe fn append(column: &mut Vec<u8>, start: *const c_void, length: usize) -> i
 
 impl Columns {
     fn is_full(&self) -> bool {
-        self.numbers.len() >= BATCH_MESSAGES || self.keys.len() + self.values.len() + self.headers.len() >= BATCH_BYTES
+        self.numbers.len() >= MAX_BATCH_MESSAGES
+            || self.keys.len() + self.values.len() + self.headers.len() >= MAX_BATCH_BYTES
     }
 
     /// # Safety
@@ -132,9 +133,9 @@ pub struct Fetched<'env> {
     pub keys: BufferSlice<'env>,
     pub values: BufferSlice<'env>,
     pub headers: BufferSlice<'env>,
-    /// Set if the messages reach the end of what is committed. It lies past aborted records and transaction markers.
+    /// The last stable offset, if the messages reach it. It lies past aborted records and transaction markers.
     pub end: Option<i64>,
-    /// It follows the messages. Nothing that the reader gives afterwards can be trusted to follow them without a gap.
+    /// The error that came after these messages. Whatever the reader gives later may have a gap before it.
     pub fault: Option<Fault>,
 }
 
@@ -171,7 +172,7 @@ impl PartitionReader {
     pub fn take<'env>(&self, env: &'env Env) -> Result<Option<Fetched<'env>>> {
         let queue = self.0.get()?.queue;
         let (mut columns, mut end, mut fault) = (Columns::default(), None, None);
-        let mut messages = [ptr::null_mut(); MESSAGES_AT_A_TIME];
+        let mut messages = [ptr::null_mut(); MESSAGES_PER_CONSUME];
         while fault.is_none() && !columns.is_full() {
             // SAFETY: the fetcher keeps the queue alive, and librdkafka writes at most `messages.len()` pointers.
             let count = unsafe { rd_kafka_consume_batch_queue(queue, 0, messages.as_mut_ptr(), messages.len()) };
@@ -179,7 +180,8 @@ impl PartitionReader {
                 break;
             }
             for &pointer in &messages[..count as usize] {
-                // SAFETY: the first `count` pointers are messages that we own, and each is destroyed after its last use.
+                // SAFETY: the first `count` pointers are messages that we own, and each is destroyed after its last
+                // use.
                 unsafe {
                     let message = &*pointer;
                     match message.err {

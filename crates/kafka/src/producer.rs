@@ -1,4 +1,4 @@
-//! A transactional producer. After any fault it is of no more use: its successor's fence settles what it left open.
+//! A transactional producer. After any fault it must be replaced: fencing by the next one ends its open transaction.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,23 +14,23 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
 use crate::call::{Bell, Call};
 use crate::chunk::Chunk;
-use crate::client::{Handle, Reports, create, millis};
+use crate::client::{EventContext, Handle, create, millis};
 use crate::consumer::{Consumer, GroupOffset, list_of};
 use crate::fault::{Fault, Outcome};
 
-struct Inner {
-    producer: BaseProducer<Reports>,
+struct SharedProducer {
+    producer: BaseProducer<EventContext>,
     closed: AtomicBool,
 }
 
-/// Times outside it give way to the time of sending.
+/// The timestamps that the topic accepts. A message with any other gets the time of sending.
 #[napi(object)]
 pub struct TimeRange {
     pub earliest: f64,
     pub latest: f64,
 }
 
-impl Inner {
+impl SharedProducer {
     /// Returns the number of timestamps that were out of range.
     fn send(&self, topic: &str, chunk: &[u8], times: &TimeRange) -> Outcome<u32> {
         let mut restamped = 0;
@@ -65,27 +65,27 @@ impl Inner {
 
     /// Once a message has failed, later calls say only that the transaction is in the wrong state.
     fn explain(&self, fault: Fault) -> Fault {
-        let reports = self.producer.context();
-        reports.take_troubles(|| self.producer.poll(Duration::ZERO));
+        let context = self.producer.context();
+        context.take_errors(|| self.producer.poll(Duration::ZERO));
         let fatal = || self.producer.client().fatal_error().map(|(code, reason)| Fault::new(code, reason));
-        reports.check_deliveries().err().or_else(fatal).unwrap_or(fault)
+        context.check_deliveries().err().or_else(fatal).unwrap_or(fault)
     }
 }
 
 #[napi]
-pub struct Producer(Handle<Inner>);
+pub struct Producer(Handle<SharedProducer>);
 
 #[napi]
 impl Producer {
     #[napi(constructor, catch_unwind)]
     pub fn new(settings: HashMap<String, String>) -> Result<Self> {
-        Ok(Self(Handle::new(Inner { producer: create(settings)?, closed: AtomicBool::new(false) })))
+        Ok(Self(Handle::new(SharedProducer { producer: create(settings)?, closed: AtomicBool::new(false) })))
     }
 
     #[napi(catch_unwind)]
     pub fn troubles(&self) -> Result<Vec<Fault>> {
-        let Inner { producer, .. } = &**self.0.get()?;
-        Ok(producer.context().take_troubles(|| producer.poll(Duration::ZERO)))
+        let SharedProducer { producer, .. } = &**self.0.get()?;
+        Ok(producer.context().take_errors(|| producer.poll(Duration::ZERO)))
     }
 
     #[napi(catch_unwind)]
@@ -96,18 +96,18 @@ impl Producer {
         self.0.close();
     }
 
-    /// Shuts out every earlier producer of this transactional id, and ends the transaction that one left open.
+    /// Fences every earlier producer of this transactional id, and ends the transaction that one left open.
     #[napi(catch_unwind)]
-    pub fn fence(&self, topic: String, timeout: u32, bell: Bell) -> Result<Call> {
+    pub fn fence(&self, topic: String, timeout_ms: u32, bell: Bell) -> Result<Call> {
         let inner = self.0.get()?.clone();
         Call::start(bell, move || {
             // Without a connection, librdkafka would look for the coordinator only after a pause.
-            inner.producer.client().fetch_metadata(Some(&topic), millis(timeout))?;
-            Ok(inner.producer.init_transactions(millis(timeout))?)
+            inner.producer.client().fetch_metadata(Some(&topic), millis(timeout_ms))?;
+            Ok(inner.producer.init_transactions(millis(timeout_ms))?)
         })
     }
 
-    /// Sends a chunk to the marker's topic, and gives `group` the marker, in one transaction.
+    /// In one transaction, sends a chunk to the marker's topic and commits the marker as an offset of `group`.
     #[napi(catch_unwind)]
     pub fn transact(
         &self,
@@ -115,15 +115,15 @@ impl Producer {
         times: TimeRange,
         group: &Consumer,
         marker: GroupOffset,
-        timeout: u32,
+        timeout_ms: u32,
         bell: Bell,
     ) -> Result<Call> {
         let inner = Arc::clone(self.0.get()?);
         let group = group.inner()?.group_metadata().ok_or(Fault::from(RDKafkaErrorCode::UnknownGroup))?;
-        // JavaScript's memory goes away with its thread.
+        // Copied, since a worker that is terminated frees its memory while the call still runs.
         let chunk = chunk.to_vec();
         Call::start(bell, move || {
-            let (producer, timeout) = (&inner.producer, millis(timeout));
+            let (producer, timeout) = (&inner.producer, millis(timeout_ms));
             let deadline = Instant::now() + timeout;
             producer.begin_transaction()?;
             let restamped = inner.send(&marker.topic, &chunk, &times)?;

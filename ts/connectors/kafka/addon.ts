@@ -7,6 +7,7 @@ export interface Fault {
   message: string
 }
 
+/** A wake-up callback: a call has its answer, or a reader that had nothing has messages. */
 export type Bell = () => void
 
 export interface Call<T> {
@@ -42,28 +43,29 @@ export interface PartitionReader {
 }
 
 export interface NativeClient {
+  /** The errors that librdkafka has reported outside any call, such as lost connections, since the last time. */
   troubles(): Fault[]
   close(): void
 }
 
 export interface Consumer extends NativeClient {
-  partitionCount(topic: string, timeout: number, bell: Bell): Call<number>
-  topicId(topic: string, timeout: number, bell: Bell): Call<string | null>
-  topicSettings(topic: string, timeout: number, bell: Bell): Call<Record<string, string | undefined>>
-  offsetAt(topic: string, partition: number, time: number, timeout: number, bell: Bell): Call<number>
-  committed(topic: string, partition: number, timeout: number, bell: Bell): Call<GroupOffset | null>
+  partitionCount(topic: string, timeoutMs: number, bell: Bell): Call<number>
+  topicId(topic: string, timeoutMs: number, bell: Bell): Call<string | null>
+  topicSettings(topic: string, timeoutMs: number, bell: Bell): Call<Record<string, string | undefined>>
+  offsetAt(topic: string, partition: number, time: number, timeoutMs: number, bell: Bell): Call<number>
+  committed(topic: string, partition: number, timeoutMs: number, bell: Bell): Call<GroupOffset | null>
   commit(offsets: GroupOffset[], bell: Bell): Call<void>
   read(topic: string, partition: number, offset: number, bell: Bell): PartitionReader
 }
 
 export interface Producer extends NativeClient {
-  fence(topic: string, timeout: number, bell: Bell): Call<void>
+  fence(topic: string, timeoutMs: number, bell: Bell): Call<void>
   transact(
     chunk: Uint8Array,
     times: TimeRange,
     group: Consumer,
     marker: GroupOffset,
-    timeout: number,
+    timeoutMs: number,
     bell: Bell,
   ): Call<number>
 }

@@ -12,30 +12,32 @@ use super::log::{self, LogError};
 use super::manifest::{Section, total_length};
 
 /// The bytes that one checkpoint may merge, and again move, however little has changed.
-pub const MIN_BUDGET: u64 = 1 << 20;
+pub const MIN_BUDGET_BYTES: u64 = 1 << 20;
 /// What a section costs in index entries over its life, so that tiny logs are merged rather than chained.
-const SECTION_COST: u64 = 64;
+const SECTION_COST_BYTES: u64 = 64;
 const MIN_CHAIN_LIMIT: usize = 12;
 /// A chain may have one more section for each so many new bytes, since its index entry is then small beside them.
 const BYTES_PER_SECTION: u64 = 64;
 const MAX_CHAIN_LIMIT: usize = 256;
 /// Sizes cannot show that a small change replaced a huge entry, so every changed log is merged in the end:
 /// after this many checkpoints, and one more for each `STALE_BYTES_PER_CHECKPOINT` that the folder stores.
-const MIN_STALE_AGE: u64 = 64;
+const MIN_STALE_CHECKPOINTS: u64 = 64;
 const STALE_BYTES_PER_CHECKPOINT: u64 = 1 << 20;
 /// Files of like live size are moved together once there are this many. Each tier is that many times
 /// the size of the one before, so a byte moves once a tier.
 const FILES_PER_TIER: usize = 8;
-const TIER_LIMITS: [u64; 5] = [2 << 10, 16 << 10, 128 << 10, 1 << 20, 8 << 20];
-/// Moving the files of the later tiers costs much, and waits until a checkpoint needs more than `MANY_FILES`.
+const TIER_LIMIT_BYTES: [u64; 5] = [2 << 10, 16 << 10, 128 << 10, 1 << 20, 8 << 20];
+/// Moving the files of the later tiers costs much, and waits until a checkpoint needs more than
+/// `MAX_FILES_FOR_CHEAP_TIERS`.
 const CHEAP_TIERS: usize = 3;
-const MANY_FILES: usize = 256;
+const MAX_FILES_FOR_CHEAP_TIERS: usize = 256;
 
-/// Spreads work over checkpoints. The last item may overdraw it, so that one of any size gets its turn.
+/// Spreads work over checkpoints. The last merge or move may overdraw the budget, so that none is too large ever to
+/// run.
 pub struct Budget(u64);
 
 impl Budget {
-    /// Charged for the bytes that merges read. They keep up with the changes at twice the incoming bytes.
+    /// Charged for the bytes that merges read. Merges keep up with the changes from twice the incoming bytes on.
     pub fn for_merges(minimum: u64, incoming: u64, stored: u64) -> Self {
         Self::for_moves(minimum, 3 * incoming, stored)
     }
@@ -51,9 +53,9 @@ impl Budget {
     }
 }
 
-/// What has happened to a log since its base was written.
+/// What has happened to a log since its base section was written, which decides when the log is merged.
 #[derive(Debug, Default, Clone, Copy)]
-pub struct Wear {
+pub struct Staleness {
     /// Near the geometric mean of the base's entry sizes, which a few huge entries do not sway.
     typical_entry: u64,
     deletions: u64,
@@ -61,7 +63,7 @@ pub struct Wear {
     age: u64,
 }
 
-impl Wear {
+impl Staleness {
     pub fn of_base(base: &[u8]) -> Result<Self, LogError> {
         let (mut count, mut size_bits) = (0, 0);
         for entry in log::entries(base) {
@@ -81,18 +83,19 @@ impl Wear {
         Ok(())
     }
 
-    /// A log is due for a merge from 1 up. `fresh` bytes follow `chain`; the folder stores `stored` in all.
+    /// A log is due for a merge at an urgency of 1 or more. `fresh` bytes follow `chain`; the folder stores `stored` in
+    /// all.
     pub fn urgency(&self, chain: &[Section], fresh: u64, stored: u64) -> f64 {
         let Some((base, changes)) = chain.split_first().filter(|_| self.age > 0) else { return 0.0 };
         // A deletion is tiny, but leaves a whole entry of the base dead.
         let deleted = self.deletions.saturating_mul(2 * self.typical_entry);
-        let weight = (total_length(changes) + fresh + SECTION_COST * chain.len() as u64).saturating_add(deleted);
-        let stale_age = MIN_STALE_AGE + stored / STALE_BYTES_PER_CHECKPOINT;
+        let weight = (total_length(changes) + fresh + SECTION_COST_BYTES * chain.len() as u64).saturating_add(deleted);
+        let stale_age = MIN_STALE_CHECKPOINTS + stored / STALE_BYTES_PER_CHECKPOINT;
         (weight as f64 / base.length as f64).max(self.age as f64 / stale_age as f64)
     }
 }
 
-/// How many sections of `chain` stay as they are when `fresh` bytes are added. The rest are joined with those.
+/// How many sections of `chain` stay as they are when `fresh` bytes are added. The rest are joined with those bytes.
 pub fn sections_to_keep(name: &str, chain: &[Section], fresh: u64) -> usize {
     // Limits differ by name, or logs that change in step would all be joined in one checkpoint.
     let limit = (MIN_CHAIN_LIMIT + (fresh / BYTES_PER_SECTION) as usize).min(MAX_CHAIN_LIMIT);
@@ -105,20 +108,20 @@ pub fn sections_to_keep(name: &str, chain: &[Section], fresh: u64) -> usize {
 }
 
 /// Chooses the sections that move to the new data file.
-pub struct Evacuation {
+pub struct Relocation {
     /// Small files, which are emptied at once: the oldest `FILES_PER_TIER` of each full tier.
     crowded: BTreeSet<u64>,
     /// Mostly dead files, which are emptied as far as the budget for each goes.
     sparse: BTreeMap<u64, Budget>,
 }
 
-impl Evacuation {
+impl Relocation {
     /// `live` and `lengths` are bytes by file.
     pub fn plan(live: &BTreeMap<u64, u64>, lengths: &BTreeMap<u64, u64>, budget: Budget) -> Self {
-        let mut tiers: [Vec<u64>; TIER_LIMITS.len()] = Default::default();
+        let mut tiers: [Vec<u64>; TIER_LIMIT_BYTES.len()] = Default::default();
         let mut mostly_dead = Vec::new();
         for (&file, &bytes) in live {
-            if let Some(tier) = TIER_LIMITS.iter().position(|&limit| bytes < limit) {
+            if let Some(tier) = TIER_LIMIT_BYTES.iter().position(|&limit| bytes < limit) {
                 tiers[tier].push(file);
             }
             let capacity = lengths[&file] - HEADER_BYTES as u64;
@@ -126,7 +129,7 @@ impl Evacuation {
                 mostly_dead.push((bytes as f64 / capacity as f64, file));
             }
         }
-        let tiers = if live.len() > MANY_FILES { &tiers[..] } else { &tiers[..CHEAP_TIERS] };
+        let tiers = if live.len() > MAX_FILES_FOR_CHEAP_TIERS { &tiers[..] } else { &tiers[..CHEAP_TIERS] };
         // Left alone, most sections die in a merge before long, so moves wait until the folder as a whole is sparse.
         if 2 * live.values().sum::<u64>() >= live.keys().map(|file| lengths[file]).sum() {
             mostly_dead.clear();
@@ -134,15 +137,15 @@ impl Evacuation {
         let crowded = tiers.iter().filter_map(|tier| tier.get(..FILES_PER_TIER)).flatten().copied().collect();
         mostly_dead.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut left = budget.0;
-        let share = |(_, file): (f64, u64)| {
-            let share = left.min(live[&file]);
-            left -= share;
-            (file, Budget(share))
+        let allot = |(_, file): (f64, u64)| {
+            let bytes = left.min(live[&file]);
+            left -= bytes;
+            (file, Budget(bytes))
         };
-        Self { crowded, sparse: mostly_dead.into_iter().map(share).collect() }
+        Self { crowded, sparse: mostly_dead.into_iter().map(allot).collect() }
     }
 
-    /// To be asked once for each section.
+    /// Whether the section moves. Ask once for each section, since a yes spends budget.
     pub fn takes(&mut self, section: &Section) -> bool {
         self.crowded.contains(&section.file)
             || self.sparse.get_mut(&section.file).is_some_and(|budget| budget.spend(section.length))

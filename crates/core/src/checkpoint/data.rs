@@ -94,7 +94,7 @@ impl DataReader {
     pub fn read(&mut self, sections: &[Section], suffix: &[u8]) -> Result<Vec<u8>> {
         let mut length = suffix.len();
         for section in sections {
-            // Checked before anything is allocated: `open` holds the stated length to the real one.
+            // Checked before anything is allocated: `open` has compared the manifest's length with the file's.
             self.open(section.file)?;
             if section.offset.saturating_add(section.length) > self.lengths[&section.file] {
                 return Err(CheckpointError::damaged(&self.location.data(section.file), "is truncated"));

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use hashbrown::{HashMap, HashSet};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::compaction::{Budget, Wear};
+use super::compaction::{Budget, Staleness};
 use super::manifest::{Manifest, Placement, Section, total_length};
 use super::{Mode, Part};
 
 #[derive(Debug)]
 pub struct WrittenPart {
     pub placement: Placement,
-    pub wear: Wear,
+    pub staleness: Staleness,
 }
 
 /// What the next checkpoint can build on.
@@ -29,14 +29,14 @@ pub struct Base {
 
 pub struct DraftPart<'a> {
     pub name: String,
-    /// As the index has it now.
+    /// The part's placement in the previous checkpoint's index.
     pub indexed: Option<Placement>,
     pub bytes: &'a [u8],
     pub blob_hash: Option<u128>,
     /// Whether `bytes` follow the sections of `indexed`, rather than replace them.
     pub continues: bool,
     pub merges: bool,
-    pub wear: Wear,
+    pub staleness: Staleness,
 }
 
 impl DraftPart<'_> {
@@ -62,9 +62,9 @@ impl<'a> Draft<'a> {
             if !names.insert(name) {
                 return Err(format!("the part {name} is given twice"));
             }
-            let (name, indexed, mut wear) = match base.parts.remove_entry(name) {
-                Some((name, written)) => (name, Some(written.placement), written.wear),
-                None => (name.to_owned(), None, Wear::default()),
+            let (name, indexed, mut staleness) = match base.parts.remove_entry(name) {
+                Some((name, written)) => (name, Some(written.placement), written.staleness),
+                None => (name.to_owned(), None, Staleness::default()),
             };
             let before = indexed.as_ref().filter(|_| mode == Mode::Changes);
             if before.is_some_and(|placement| placement.blob_hash.is_some()) {
@@ -75,10 +75,10 @@ impl<'a> Draft<'a> {
             let malformed = |error| format!("in the part {name}, {error}");
             match blob_hash {
                 Some(hash) => reused.extend(base.blobs.remove_entry(&hash)),
-                None if continues => wear.add(bytes).map_err(malformed)?,
-                None => wear = Wear::of_base(bytes).map_err(malformed)?,
+                None if continues => staleness.add(bytes).map_err(malformed)?,
+                None => staleness = Staleness::of_base(bytes).map_err(malformed)?,
             }
-            drafts.push(DraftPart { name, indexed, bytes, blob_hash, continues, merges: false, wear });
+            drafts.push(DraftPart { name, indexed, bytes, blob_hash, continues, merges: false, staleness });
         }
         base.blobs = reused;
         Ok(Self { parts: drafts, base })
@@ -92,7 +92,7 @@ impl<'a> Draft<'a> {
 
     /// Marks the logs to merge, the most overdue first.
     pub fn choose_merges(&mut self, stored: u64, mut budget: Budget) {
-        let urgency = |part: &DraftPart| part.wear.urgency(part.chain(), part.bytes.len() as u64, stored);
+        let urgency = |part: &DraftPart| part.staleness.urgency(part.chain(), part.bytes.len() as u64, stored);
         let mut due: Vec<_> =
             self.parts.iter_mut().map(|part| (urgency(part), part)).filter(|(urgency, _)| *urgency >= 1.0).collect();
         due.sort_by(|a, b| b.0.total_cmp(&a.0));

@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::path::Path;
 
-use super::compaction::MIN_BUDGET;
+use super::compaction::MIN_BUDGET_BYTES;
 use super::draft::Base;
 use super::error::{CheckpointError, Result};
 use super::layout::{Kind, Location, Lock, create_directory, sync_directory};
@@ -15,7 +15,7 @@ use crate::fs;
 pub struct CheckpointFolder {
     location: Location,
     retain: NonZeroUsize,
-    /// `None` after a failed write, whose changes the next write's would skip.
+    /// `None` after a failed write: its changes are lost, so later changes have nothing to follow.
     base: Option<Base>,
     /// The data files of each retained checkpoint, to spare reading its manifest at every clean-up.
     needs: BTreeMap<u64, Vec<u64>>,
@@ -38,7 +38,7 @@ impl CheckpointFolder {
 
         let location = Location::new(directory, Kind::Checkpoints);
         let mut folder =
-            Self { location, retain, base: None, needs: BTreeMap::new(), min_budget: MIN_BUDGET, _lock: lock };
+            Self { location, retain, base: None, needs: BTreeMap::new(), min_budget: MIN_BUDGET_BYTES, _lock: lock };
         folder.base = Some(folder.latest()?.map(blobs_of).unwrap_or_default());
         // Old checkpoints stay until a write succeeds: a part of the newest may yet turn out to be damaged.
         folder.remove_interrupted_writes();
@@ -47,7 +47,7 @@ impl CheckpointFolder {
 
     pub fn latest(&self) -> Result<Option<SavedCheckpoint>> {
         let Some(id) = self.location.list()?.newest() else { return Ok(None) };
-        // Its writer may have stopped just after the rename, and the caller is about to commit its output.
+        // The checkpoint's writer may have stopped just after the rename, and the caller is about to commit its output.
         sync_directory(&self.location.directory)?;
         let mut saved = SavedCheckpoint::open(&self.location, id)?;
         saved.unpin();
@@ -75,7 +75,7 @@ impl CheckpointFolder {
         Ok(bytes)
     }
 
-    /// For a write that failed before it got here: has the effect of an error from `write`.
+    /// For a write that failed before it reached `write`. As after an error there, changes are refused next.
     pub fn abandon_write(&mut self) {
         self.base = None;
     }

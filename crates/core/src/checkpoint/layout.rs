@@ -12,7 +12,7 @@ const DATA: &str = "data";
 const MANIFEST: &str = "manifest";
 const PENDING: &str = "pending";
 /// How syncing fails for a directory above ours that we cannot have changed.
-const NOT_OURS: [ErrorKind; 4] =
+const IGNORED_ANCESTOR_ERRORS: [ErrorKind; 4] =
     [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem, ErrorKind::InvalidInput, ErrorKind::Unsupported];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -98,7 +98,7 @@ impl Location {
         CheckpointError::InvalidWrite { directory: self.directory.clone(), id, problem }
     }
 
-    /// Adds the ways out to an error about a damaged file of checkpoint `id`.
+    /// Adds advice on recovery to an error about a damaged file of checkpoint `id`.
     pub fn advise(&self, id: u64, mut error: CheckpointError) -> CheckpointError {
         if let CheckpointError::Damaged { advice, .. } = &mut error {
             *advice = self.advice(id);
@@ -146,7 +146,7 @@ pub fn create_directory(directory: &Path) -> Result<()> {
     let absolute = std::path::absolute(directory).map_err(failed)?;
     fs::create_dir_all(&absolute).map_err(failed)?;
     absolute.ancestors().skip(1).try_for_each(|ancestor| match sync_directory(ancestor) {
-        Err(CheckpointError::Io { source, .. }) if NOT_OURS.contains(&source.kind()) => Ok(()),
+        Err(CheckpointError::Io { source, .. }) if IGNORED_ANCESTOR_ERRORS.contains(&source.kind()) => Ok(()),
         synced => synced,
     })
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::compaction::MIN_BUDGET;
+use super::compaction::MIN_BUDGET_BYTES;
 use super::draft::Base;
 use super::error::{CheckpointError, Result};
 use super::layout::{Kind, Location, Lock, create_directory};
@@ -24,7 +24,7 @@ pub fn write_savepoint(directory: &Path, id: u64, parts: &[Part]) -> Result<()> 
     let lock = Lock::take(directory)?;
     refuse_occupied(directory)?;
 
-    if let Err(error) = writer::write(&location, id, Base::default(), parts, MIN_BUDGET) {
+    if let Err(error) = writer::write(&location, id, Base::default(), parts, MIN_BUDGET_BYTES) {
         // The pending file goes last: see `Listing::newest`.
         if fs::exists(location.pending(id)).unwrap_or(false) && fs::remove_file(location.data(id)).is_ok() {
             let _ = fs::remove_file(location.pending(id));

@@ -6,7 +6,7 @@ use std::io::Write;
 use hashbrown::HashMap;
 
 use super::Part;
-use super::compaction::{Budget, Evacuation, Wear, sections_to_keep};
+use super::compaction::{Budget, Relocation, Staleness, sections_to_keep};
 use super::data::{DataReader, DataWriter};
 use super::draft::{Base, Draft, DraftPart, WrittenPart};
 use super::error::{CheckpointError, Result};
@@ -25,14 +25,14 @@ pub fn write(location: &Location, id: u64, base: Base, parts: &[Part], min_budge
     }
     let (incoming, stored) = (draft.incoming(), lengths.values().sum());
     draft.choose_merges(stored, Budget::for_merges(min_budget, incoming, stored));
-    let evacuation = Evacuation::plan(&draft.live_bytes(), &lengths, Budget::for_moves(min_budget, incoming, stored));
+    let relocation = Relocation::plan(&draft.live_bytes(), &lengths, Budget::for_moves(min_budget, incoming, stored));
 
-    // Durable before the data file is there: see `Listing::newest`.
+    // The pending file is durable before the data file exists: see `Listing::newest`.
     let pending_path = location.pending(id);
     let mut pending = File::create(&pending_path).map_err(CheckpointError::io("create", &pending_path))?;
     sync_directory(&location.directory)?;
     let data = DataWriter::create(location, id)?;
-    let mut writer = Writer { location, id, reader, data, evacuation };
+    let mut writer = Writer { location, id, reader, data, relocation };
     let mut next = writer.write_draft(draft)?;
     let data_length = writer.finish(&mut next, &lengths)?;
 
@@ -40,7 +40,7 @@ pub fn write(location: &Location, id: u64, base: Base, parts: &[Part], min_budge
     let written = pending.write_all(&manifest).and_then(|()| pending.sync_all());
     written.map_err(CheckpointError::io("write", &pending_path))?;
     drop(pending);
-    // Or a power cut could keep the manifest's name and lose the data file's.
+    // Without this sync, a power cut could keep the manifest's name and lose the data file's.
     sync_directory(&location.directory)?;
     fs::rename(&pending_path, location.manifest(id)).map_err(CheckpointError::io("rename", &pending_path))?;
     sync_directory(&location.directory)?;
@@ -52,13 +52,13 @@ struct Writer<'a> {
     id: u64,
     reader: DataReader,
     data: DataWriter,
-    evacuation: Evacuation,
+    relocation: Relocation,
 }
 
 impl Writer<'_> {
     fn write_draft(&mut self, Draft { parts, mut base }: Draft) -> Result<Base> {
         // A blob moves by being written again, from the bytes in hand.
-        base.blobs.retain(|_, section| !self.evacuation.takes(section));
+        base.blobs.retain(|_, section| !self.relocation.takes(section));
         let mut next = Base { parts: HashMap::with_capacity(parts.len()), blobs: base.blobs, ..Base::default() };
         next.index_entries = base.index_entries + base.parts.len();
         let mut index = LogWriter::new();
@@ -76,7 +76,7 @@ impl Writer<'_> {
                 index.entry(part.name.as_bytes(), |out| placement.encode(out)).map_err(|error| self.invalid(error))?;
                 next.index_entries += 1;
             }
-            next.parts.insert(part.name, WrittenPart { placement, wear: part.wear });
+            next.parts.insert(part.name, WrittenPart { placement, staleness: part.staleness });
         }
 
         let mut chain = base.manifest.index;
@@ -103,7 +103,7 @@ impl Writer<'_> {
     fn merge_log(&mut self, part: &mut DraftPart) -> Result<Vec<Section>> {
         let stored = self.reader.read(part.chain(), &[])?;
         let merged = log::merge([&stored, part.bytes]).map_err(|error| self.invalid(error))?;
-        part.wear = Wear::of_base(&merged).map_err(|error| self.invalid(error))?;
+        part.staleness = Staleness::of_base(&merged).map_err(|error| self.invalid(error))?;
         Ok(Vec::from_iter(self.data.append(&merged)?))
     }
 
@@ -114,7 +114,7 @@ impl Writer<'_> {
         let mut sections = Vec::with_capacity(keep + usize::from(!fresh.is_empty()));
         let mut run_start = 0;
         for (at, section) in chain[..keep].iter().enumerate() {
-            if !self.evacuation.takes(section) {
+            if !self.relocation.takes(section) {
                 sections.extend(self.copy(&chain[run_start..at], &[])?);
                 sections.push(*section);
                 run_start = at + 1;
@@ -140,7 +140,7 @@ impl Writer<'_> {
         let mut older = BTreeSet::new();
         older.extend(sections.map(|section| section.file).filter(|&file| file != self.id));
         for file in older {
-            // A checkpoint that leans on a file that someone has deleted must not count as complete.
+            // A checkpoint that needs a file that someone has deleted must not count as complete.
             self.reader.close_files();
             self.reader.open(file)?;
             next.manifest.files.insert(file, older_lengths[&file]);

@@ -32,7 +32,7 @@ pub struct Progress {
     pub lines: u32,
     /// Parsing stops after a bad record.
     pub bad: Option<BadRecord>,
-    /// The next record can be read in two ways, and later ones may tell which: see [`csv::CsvParser::survey`].
+    /// The next record can be read in two ways, and later records may tell which: see [`csv::CsvParser::survey`].
     pub in_doubt: bool,
 }
 

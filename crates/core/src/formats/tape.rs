@@ -22,7 +22,7 @@ pub enum Tag {
 }
 
 /// V8 copies a slice of fewer characters than this. A longer slice would keep its whole parent alive.
-const SLICED_LENGTH: usize = 13;
+const MIN_SLICED_LENGTH: usize = 13;
 
 #[derive(Default)]
 pub struct Tape {
@@ -83,7 +83,7 @@ impl Tape {
 
     #[inline]
     pub fn ascii(&mut self, text: &[u8]) {
-        if text.len() >= SLICED_LENGTH {
+        if text.len() >= MIN_SLICED_LENGTH {
             return self.long_ascii(Tag::Ascii, text);
         }
         let start = self.short.len();

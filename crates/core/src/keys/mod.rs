@@ -1,4 +1,4 @@
-//! From a key's canonical bytes to its key group. Checkpoints are cut by key group, so this is part of their format.
+//! From a key's canonical bytes to its key group. Checkpoints are split by key group, so this is part of their format.
 
 mod partition;
 
@@ -33,8 +33,8 @@ pub fn same(a: &[u8], b: &[u8]) -> bool {
     }
 }
 
-/// Copies `from[source]` to `to[at..]`, and may spoil up to 16 bytes after it. For a short key that is one load and one
-/// store, in place of a call to `memcpy`.
+/// Copies `from[source]` to `to[at..]`, and may overwrite up to 16 bytes after the copy. For a short key that is one
+/// load and one store, in place of a call to `memcpy`.
 #[inline(always)]
 fn copy_key(from: &[u8], source: Range<usize>, to: &mut [u8], at: usize) {
     match (from[source.start..].first_chunk::<16>(), to[at..].first_chunk_mut::<16>()) {
@@ -43,7 +43,8 @@ fn copy_key(from: &[u8], source: Range<usize>, to: &mut [u8], at: usize) {
     }
 }
 
-/// Makes keys of Latin-1 strings below 128 characters, by putting its tag before each. `ends` are those of the keys.
+/// Makes keys of Latin-1 strings below 128 characters, by putting each string's tag before it. `ends` are those of the
+/// keys.
 pub fn tag_strings(text: &[u8], ends: &[u32], keys: &mut [u8]) {
     const SHORT_LATIN1: u8 = 128;
     let mut start = 0;

@@ -5,7 +5,7 @@ use crate::checkpoint::log::LogWriter;
 
 /// What differs from the last snapshot.
 pub struct Changes {
-    /// A bit for each slot. Reading them in order reads the heap nearly in order too.
+    /// A bit for each slot. Reading the slots in order reads the heap nearly in order too.
     dirty: Vec<u64>,
     /// By key group, begun with the keys that were removed.
     logs: Vec<LogWriter>,

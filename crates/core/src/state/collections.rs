@@ -4,7 +4,7 @@
 use super::columns::{Column, Layout};
 use super::heap::{Address, Heap};
 use super::index::Index;
-use super::item::{Item, NAME_LEN, UNNAMED_BYTES};
+use super::item::{Item, NAME_LEN_WORD, UNNAMED_ITEM_BYTES};
 use super::layout::{LENGTH_MASK, NAME_OFFSET, NEXT, PREVIOUS, REMOVED, SLOT, TIME};
 use super::{Result, StateError};
 use crate::keys::same;
@@ -12,7 +12,7 @@ use crate::timers::Time;
 
 const MAX_ITEMS: u32 = 16_000_000;
 /// A collection up to this long has no index.
-const SCANNED: u32 = 8;
+const MAX_UNINDEXED_ITEMS: u32 = 8;
 
 impl Column {
     pub fn first(&self, heap: &Heap, slot: u32) -> Option<Item> {
@@ -29,11 +29,11 @@ impl Column {
             return Err(StateError::TooManyItems);
         }
         let named = self.layout == Layout::Map;
-        let item = Item(heap.allocate(if named { NAME_OFFSET + name.len() } else { UNNAMED_BYTES })?);
-        heap.bytes_mut(item.0, UNNAMED_BYTES).fill(0);
+        let item = Item(heap.allocate(if named { NAME_OFFSET + name.len() } else { UNNAMED_ITEM_BYTES })?);
+        heap.bytes_mut(item.0, UNNAMED_ITEM_BYTES).fill(0);
         heap.set_word(item.0, SLOT, slot);
         if named {
-            heap.set_word(item.0, NAME_LEN, name.len() as u32);
+            heap.set_word(item.0, NAME_LEN_WORD, name.len() as u32);
             heap.bytes_mut(item.0, NAME_OFFSET + name.len())[NAME_OFFSET..].copy_from_slice(name);
         }
         heap.set_float(item.0 + TIME, time);
@@ -48,7 +48,7 @@ impl Column {
         self.unqueue_expiry(heap, item);
         heap.clear(item.cell());
         heap.set_word(item.0, SLOT, REMOVED);
-        (item.0, if self.layout == Layout::Map { NAME_OFFSET + item.name(heap).len() } else { UNNAMED_BYTES })
+        (item.0, if self.layout == Layout::Map { NAME_OFFSET + item.name(heap).len() } else { UNNAMED_ITEM_BYTES })
     }
 
     pub fn retime(&mut self, heap: &mut Heap, item: Item, time: f64) {
@@ -91,7 +91,7 @@ impl Column {
     }
 
     fn index(&self, heap: &Heap, slot: u32) -> Option<&Index> {
-        if self.len(heap, slot) > SCANNED { self.indexes.get(&slot) } else { None }
+        if self.len(heap, slot) > MAX_UNINDEXED_ITEMS { self.indexes.get(&slot) } else { None }
     }
 
     fn link(&mut self, heap: &mut Heap, item: Item) {
@@ -113,7 +113,7 @@ impl Column {
         }
         heap.set_word(cell, 1, heap.word(cell, 1) + 1);
 
-        if self.layout == Layout::List || self.len(heap, slot) <= SCANNED {
+        if self.layout == Layout::List || self.len(heap, slot) <= MAX_UNINDEXED_ITEMS {
             return;
         }
         if let Some(index) = self.indexes.get_mut(&slot) {
@@ -132,9 +132,9 @@ impl Column {
         let slot = item.slot(heap);
         let cell = self.cell(slot);
         let count = heap.word(cell, 1) & LENGTH_MASK;
-        if count == SCANNED + 1 {
+        if count == MAX_UNINDEXED_ITEMS + 1 {
             self.indexes.remove(&slot);
-        } else if count > SCANNED
+        } else if count > MAX_UNINDEXED_ITEMS
             && let Some(index) = self.indexes.get_mut(&slot)
         {
             index.remove(heap, item);
@@ -142,8 +142,8 @@ impl Column {
 
         let (first, previous, next) = (Item(heap.word(cell, 0)), item.previous(heap), item.next(heap));
         heap.set_word(next.unwrap_or(first).0, PREVIOUS, previous.0);
-        let (holder, word) = if item == first { (cell, 0) } else { (previous.0, NEXT) };
-        heap.set_word(holder, word, next.map_or(0, |next| next.0));
+        let (predecessor, word) = if item == first { (cell, 0) } else { (previous.0, NEXT) };
+        heap.set_word(predecessor, word, next.map_or(0, |next| next.0));
         heap.set_word(cell, 1, heap.word(cell, 1) - 1);
     }
 

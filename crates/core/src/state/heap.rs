@@ -9,9 +9,10 @@ pub type Address = u32;
 const PAGE_BYTES: usize = 8 << OFFSET_BITS;
 const MAX_PAGES: usize = 1 << (32 - OFFSET_BITS);
 /// A larger block has a page of its own, which goes back to the system when it is freed.
-const MAX_SHARED_BLOCK: usize = PAGE_BYTES / 2;
-const MAX_BLOCK: usize = 3 << 29;
-/// The first page is small, so that little state takes little memory. The rest are huge pages where the system has them.
+const MAX_SHARED_BLOCK_BYTES: usize = PAGE_BYTES / 2;
+const MAX_BLOCK_BYTES: usize = 3 << 29;
+/// The first page is small, so that little state takes little memory. The rest are huge pages where the system has
+/// them.
 const FIRST_PAGE_BYTES: usize = 256 << 10;
 
 /// The start of the first page, for `RELEASES` and `NAME_BUFFER`.
@@ -25,7 +26,7 @@ pub struct Heap {
     vacant_pages: Vec<usize>,
     released: Vec<u32>,
     /// By size class, the first of a list that runs through the free blocks' first words.
-    free: [Address; class_of(MAX_SHARED_BLOCK) + 1],
+    free: [Address; class_of(MAX_SHARED_BLOCK_BYTES) + 1],
     unused: Address,
     unused_bytes: usize,
     /// The capacities of the blocks that are allocated.
@@ -70,12 +71,12 @@ impl Heap {
 
     /// `len` is at least 1. The block's content is undefined.
     pub fn allocate(&mut self, len: usize) -> Result<Address> {
-        if len > MAX_BLOCK {
+        if len > MAX_BLOCK_BYTES {
             return Err(StateError::EntryTooLarge);
         }
         let size = capacity(len);
         self.used_bytes += size;
-        if size > MAX_SHARED_BLOCK {
+        if size > MAX_SHARED_BLOCK_BYTES {
             return self.add_page(size, false);
         }
         if let Some(block) = self.pop_free(class_of(size)) {
@@ -99,7 +100,7 @@ impl Heap {
     pub fn free(&mut self, block: Address, len: usize) {
         let size = capacity(len);
         self.used_bytes -= size;
-        if size <= MAX_SHARED_BLOCK {
+        if size <= MAX_SHARED_BLOCK_BYTES {
             return self.push_free(block, size);
         }
         let number = (block >> OFFSET_BITS) as usize;
@@ -118,7 +119,8 @@ impl Heap {
         std::mem::take(&mut self.released)
     }
 
-    /// Gives the cell (an address, then a length) a block of `len` bytes, or none for 0. `keep` carries the content over.
+    /// Gives the cell (an address, then a length) a block of `len` bytes, or none for 0. `keep` carries the content
+    /// over.
     pub fn resize(&mut self, cell: Address, len: usize, keep: bool) -> Result<Address> {
         let (old, old_len) = (self.word(cell, 0), (self.word(cell, 1) & LENGTH_MASK) as usize);
         let mut block = old;
@@ -227,12 +229,12 @@ impl Heap {
     /// Cuts up a free block of a much larger class before it takes a new page.
     fn find_room(&mut self, size: usize) -> Result<()> {
         while self.unused_bytes > 0 {
-            let piece = 1 << self.unused_bytes.min(MAX_SHARED_BLOCK).ilog2();
+            let piece = 1 << self.unused_bytes.min(MAX_SHARED_BLOCK_BYTES).ilog2();
             self.push_free(self.unused, piece);
             self.unused = self.unused.wrapping_add((piece / 8) as Address);
             self.unused_bytes -= piece;
         }
-        let larger = class_of(capacity((size * 16).min(MAX_SHARED_BLOCK)))..self.free.len();
+        let larger = class_of(capacity((size * 16).min(MAX_SHARED_BLOCK_BYTES)))..self.free.len();
         let reused = larger.rev().find_map(|class| Some((self.pop_free(class)?, capacity_of(class))));
         (self.unused, self.unused_bytes) = match reused {
             Some(room) => room,
@@ -269,7 +271,7 @@ mod tests {
 
     #[test]
     fn size_classes_and_capacities_agree() {
-        for len in (1..5_000).chain((5_000..=MAX_SHARED_BLOCK).step_by(997)) {
+        for len in (1..5_000).chain((5_000..=MAX_SHARED_BLOCK_BYTES).step_by(997)) {
             assert!(capacity(len) >= len);
             assert_eq!(capacity_of(class_of(capacity(len))), capacity(len));
         }

@@ -2,8 +2,8 @@ use super::heap::{Address, Heap};
 use super::layout::{MARKS, NAME_OFFSET, NEXT, PREVIOUS, SECOND_TIME, SLOT, TIME, VALUE_CELL};
 
 /// The word that holds the length of a map item's name.
-pub const NAME_LEN: usize = 10;
-pub const UNNAMED_BYTES: usize = 40;
+pub const NAME_LEN_WORD: usize = 10;
+pub const UNNAMED_ITEM_BYTES: usize = 40;
 
 /// The linked block of one entry of a list, a map or a sorted collection.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl Item {
         heap.set_word(self.0, MARKS, marks);
     }
 
-    /// The place in a sorted collection, or the expiry under a TTL, which JavaScript may move later by itself.
+    /// The sort key in a sorted collection, or the expiry under a TTL, which JavaScript may extend without a call.
     pub fn time(self, heap: &Heap) -> f64 {
         heap.float(self.0 + TIME)
     }
@@ -60,6 +60,6 @@ impl Item {
     }
 
     pub fn name(self, heap: &Heap) -> &[u8] {
-        &heap.bytes(self.0, NAME_OFFSET + heap.word(self.0, NAME_LEN) as usize)[NAME_OFFSET..]
+        &heap.bytes(self.0, NAME_OFFSET + heap.word(self.0, NAME_LEN_WORD) as usize)[NAME_OFFSET..]
     }
 }

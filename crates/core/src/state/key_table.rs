@@ -8,14 +8,14 @@ use std::ops::Range;
 /// Rows and cells are allocated for this many slots at a time.
 pub const CHUNK_SLOTS: u32 = 1 << CHUNK_BITS;
 
-const SPARSE_BUCKETS: usize = 256;
+const MAX_SPARSE_BUCKETS: usize = 256;
 const LIVE: u32 = 1 << 16;
 /// A checkpoint holds the key, so its removal must be recorded.
 const SAVED: u32 = 1 << 17;
 
 /// Gives each key a slot, a small number that is reused once the key is removed.
 ///
-/// Each key group has its own table, so growth moves only a small share of the keys at once. The tables are
+/// Each key group has its own table, so growth moves only a small fraction of the keys at once. The tables are
 /// hand-written because a batch must prefetch its buckets, which no library map allows.
 pub struct KeyTable {
     key_groups: u32,
@@ -58,7 +58,7 @@ impl Shard {
     #[inline]
     fn make_room(&mut self, keys: usize) {
         // A collision is a mispredicted branch, so a table stays sparse while that takes little memory.
-        let needed = (keys * 4).div_ceil(3).max((keys * 4).min(SPARSE_BUCKETS));
+        let needed = (keys * 4).div_ceil(3).max((keys * 4).min(MAX_SPARSE_BUCKETS));
         if needed > self.buckets.len() {
             let larger = vec![0; needed.next_power_of_two()];
             let old = std::mem::replace(&mut self.buckets, larger);
@@ -206,7 +206,7 @@ impl KeyTable {
     }
 
     pub fn mark_saved(&self, heap: &mut Heap, slot: u32) {
-        // Most are, and a row that is only read need not go back to memory.
+        // Most keys are saved already, and skipping the write keeps their cache lines clean.
         if !self.is_saved(heap, slot) {
             heap.set_word(self.row(slot), 1, heap.word(self.row(slot), 1) | SAVED);
         }

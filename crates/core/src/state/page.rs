@@ -1,7 +1,7 @@
 use memmap2::MmapMut;
 use std::io;
 
-const HUGE_PAGE: usize = 2 << 20;
+const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// Zeroed memory that never moves. A JavaScript view of it holds the page too, so a view can never dangle.
 pub struct Page {
@@ -12,16 +12,16 @@ pub struct Page {
 
 // SAFETY: the page only owns the mapping; reading and writing go through `start`, on the store's one thread.
 unsafe impl Send for Page {}
-// SAFETY: as above.
+// SAFETY: as for `Send`: no other thread does more than hold or drop the page.
 unsafe impl Sync for Page {}
 
 impl Page {
     /// Huge pages spare large state a TLB miss for each key, but would cost small state 2 MiB.
     pub(super) fn new(len: usize, huge: bool) -> io::Result<Self> {
-        let mut map = MmapMut::map_anon(if huge { len + HUGE_PAGE } else { len })?;
+        let mut map = MmapMut::map_anon(if huge { len + HUGE_PAGE_BYTES } else { len })?;
         let mut start = map.as_mut_ptr();
         if huge {
-            start = start.wrapping_add(start.align_offset(HUGE_PAGE));
+            start = start.wrapping_add(start.align_offset(HUGE_PAGE_BYTES));
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
         }

@@ -11,32 +11,33 @@ use crate::timers::Time;
 
 /// Sections 0 and 1 are the timers of the two domains. Columns follow.
 const FIRST_COLUMN: usize = 2;
-/// Slots whose cache misses overlap.
-const RUN: usize = 64;
+/// This many slots are prefetched together, so that their cache misses overlap.
+const SLOTS_PER_PREFETCH: usize = 64;
 
 impl Store {
     /// A log for each key group that the store owns: of all keys if `whole`, else of the changes since the last
     /// snapshot that had `track`. Values that JavaScript holds decoded must have been written back.
     ///
-    /// Processing waits for this, which costs O(keys written), plus a bit for each slot.
+    /// Processing waits for the snapshot, which costs O(keys written), plus a bit for each slot.
     pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Vec<u8>>> {
         self.end_batch()?;
         let changes = self.changes.take().filter(|_| !whole).unwrap_or_else(|| Changes::everything(&self.keys));
         let (count, entry_bytes) = (changes.count(), changes.entry_bytes);
         let (mut slots, mut logs) = changes.into_parts();
-        // A guess that spares the copies of growing. Entries that are large gain little, and may well be gone.
+        // Reserving spares the copies of growing. The guess is capped: large entries gain little, and may be gone by
+        // now.
         let expected = count / logs.len().max(1) * entry_bytes.min(256);
         logs.iter_mut().for_each(|log| log.reserve(expected + expected / 8));
 
-        let (mut run, mut next) = (Vec::with_capacity(RUN), Vec::with_capacity(RUN));
+        let (mut run, mut next) = (Vec::with_capacity(SLOTS_PER_PREFETCH), Vec::with_capacity(SLOTS_PER_PREFETCH));
         loop {
             self.prefetch_values(&run);
-            next.extend(slots.by_ref().take(RUN).inspect(|&slot| self.prefetch_slot(slot)));
+            next.extend(slots.by_ref().take(SLOTS_PER_PREFETCH).inspect(|&slot| self.prefetch_slot(slot)));
             for slot in run.drain(..) {
                 if self.keys.is_live(&self.heap, slot) {
                     let log = &mut logs[self.keys.shard_of(&self.heap, slot)];
                     log.entry(self.keys.key(&self.heap, slot), |payload| self.write_key(slot, payload))?;
-                    // There are more logs than the processor can follow by itself.
+                    // There are more logs than the hardware prefetcher can track.
                     prefetch(log.end().wrapping_add(64));
                     self.keys.mark_saved(&mut self.heap, slot);
                 }
@@ -60,9 +61,9 @@ impl Store {
             self.keys.reserve(hash(first?.0), entries(log).count() * 2 / 3)?;
         }
         let mut entries = entries(log);
-        let mut run = Vec::with_capacity(RUN);
+        let mut run = Vec::with_capacity(SLOTS_PER_PREFETCH);
         loop {
-            for entry in entries.by_ref().take(RUN) {
+            for entry in entries.by_ref().take(SLOTS_PER_PREFETCH) {
                 let (key, payload) = entry?;
                 let hash = hash(key);
                 self.keys.prefetch_bucket(hash);
@@ -134,7 +135,8 @@ impl Store {
 pub struct SavedColumn {
     pub layout: Layout,
     pub expiring: bool,
-    /// `None` for one that was empty in the end: only entries that later ones replace can mention it.
+    /// The column to load into. `None` for a column that was empty in the end: only entries that later ones replace can
+    /// mention it.
     pub column: Option<usize>,
 }
 

@@ -11,10 +11,10 @@ use crate::timers::{Time, Timers};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// With fewer keys than this, the state is in the processor's cache and prefetching is wasted work.
-const PREFETCH_FROM: u32 = 2048;
-/// Keys in one pass: enough for their misses to overlap, and few enough to be in the first cache for the next pass.
-const PREFETCHED: usize = 64;
+/// Up to this many keys, the state is in the processor's cache and prefetching is wasted work.
+const MAX_KEYS_WITHOUT_PREFETCH: u32 = 2048;
+/// Keys in one pass: enough for their misses to overlap, and few enough to be in the L1 cache for the next pass.
+const KEYS_PER_PREFETCH: usize = 64;
 
 /// Work comes in batches. Slots and removed items stay valid until `end_batch`, which frees the keys left empty.
 pub struct Store {
@@ -81,10 +81,10 @@ impl Store {
         let mut hashes = std::mem::take(&mut self.hashes);
         hashes.clear();
         hashes.extend(keys.iter().map(hash));
-        let large = self.keys.live() > PREFETCH_FROM;
+        let large = self.keys.live() > MAX_KEYS_WITHOUT_PREFETCH;
         let any_long = large && keys.iter().any(|key| key.len() > INLINE_KEY);
         let mut keys = keys.iter();
-        for (hashes, slots) in hashes.chunks(PREFETCHED).zip(slots.chunks_mut(PREFETCHED)) {
+        for (hashes, slots) in hashes.chunks(KEYS_PER_PREFETCH).zip(slots.chunks_mut(KEYS_PER_PREFETCH)) {
             if large {
                 hashes.iter().for_each(|&hash| self.keys.prefetch_bucket(hash));
                 let guesses = || hashes.iter().filter_map(|&hash| self.keys.guess(hash));
@@ -123,7 +123,7 @@ impl Store {
             }
             !needed
         });
-        let removed = empty.chunks(PREFETCHED).try_for_each(|slots| self.remove_keys(slots));
+        let removed = empty.chunks(KEYS_PER_PREFETCH).try_for_each(|slots| self.remove_keys(slots));
         empty.clear();
         self.touched = empty;
         removed
@@ -131,7 +131,7 @@ impl Store {
 
     /// A slot may be there twice, or be vacant already.
     fn remove_keys(&mut self, slots: &[u32]) -> Result<()> {
-        let mut hashes = [0; PREFETCHED];
+        let mut hashes = [0; KEYS_PER_PREFETCH];
         for (&slot, key_hash) in slots.iter().zip(&mut hashes) {
             if self.keys.is_live(&self.heap, slot) {
                 *key_hash = hash(self.keys.key(&self.heap, slot));
@@ -149,7 +149,7 @@ impl Store {
         Ok(())
     }
 
-    /// The slots that have something in this column. They count as touched.
+    /// The slots that have something in this column. Each counts as touched.
     pub fn visit(&mut self, column: usize) -> Vec<u32> {
         let column = &self.columns[column];
         let slots: Vec<u32> = (0..self.keys.slots()).filter(|&slot| column.len(&self.heap, slot) > 0).collect();
@@ -160,8 +160,8 @@ impl Store {
     /// The values or items in a column. O(slots).
     pub fn entries(&self, column: usize) -> u64 {
         let column = &self.columns[column];
-        let most = if column.layout == Layout::Value { 1 } else { u32::MAX };
-        (0..self.keys.slots()).map(|slot| u64::from(column.len(&self.heap, slot).min(most))).sum()
+        let cap = if column.layout == Layout::Value { 1 } else { u32::MAX };
+        (0..self.keys.slots()).map(|slot| u64::from(column.len(&self.heap, slot).min(cap))).sum()
     }
 
     pub fn is_used(&self, column: usize) -> bool {
@@ -271,7 +271,7 @@ impl Store {
         self.timers.iter().for_each(|timers| timers.prefetch(slot));
     }
 
-    /// Each value or first item. Then, in a collection that is searched, what that item leads to.
+    /// Prefetches each value or first item and then, in maps and sorted collections, that item's value and neighbours.
     pub(super) fn prefetch_values(&self, slots: &[u32]) {
         let heap = &self.heap;
         for column in &self.columns {

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use wheel::Wheel;
 
 /// Each slot's own set of times is the truth, and the wheel only orders them. Deleting leaves the wheel alone: an
-/// entry that the slot no longer has is skipped when it comes up, and the wheel is rebuilt when most are such.
+/// entry that the slot no longer has is skipped when it comes up, and the wheel is rebuilt when most entries are stale.
 #[derive(Default)]
 pub struct Timers {
     /// By slot: its one timer, `Time::NONE`, or `Time::MANY` for a set in `many`.

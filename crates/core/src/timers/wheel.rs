@@ -31,7 +31,7 @@ fn bucket_of(time: Time) -> i64 {
     truncated.saturating_sub(i64::from(truncated as f64 > exact))
 }
 
-/// Sorts a bucket, earliest last, and of one time the first that came last.
+/// Sorts a bucket for popping from its end: by time, and equal times in the order of arrival.
 fn sorted(mut entries: Vec<(Time, u32)>) -> Vec<(Time, u32)> {
     let is_whole = |time: f64| time == time as i64 as f64 && time.abs() < 1e18;
     if entries.len() < 128 || !entries.iter().all(|(time, _)| is_whole(time.get())) {

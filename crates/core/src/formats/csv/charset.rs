@@ -1,4 +1,4 @@
-//! Tells UTF-8 from Windows-1252, at a file's first text beyond ASCII, and holds the file to it.
+//! Tells UTF-8 from Windows-1252, at a file's first text beyond ASCII, and requires that encoding of the rest.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,5 @@
-//! Some cells can be read in two ways: 1.234 and 01/02/2024. A column keeps to one way, which other cells give away.
+//! Some cells can be read in two ways: 1.234 and 01/02/2024. A column keeps to one way, which its unambiguous cells
+//! reveal.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(u8)]

@@ -6,7 +6,7 @@ use super::{Column, unguard};
 use crate::formats::{FormatError, Input, quote};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
-const MAX_ROWS_ABOVE: u32 = 50;
+const MAX_ROWS_ABOVE_HEADER: u32 = 50;
 
 pub struct Header {
     pub text: Vec<u8>,
@@ -108,7 +108,7 @@ pub fn find(input: Input, mut delimiter: Option<u8>, columns: &[Column]) -> Resu
     let mut closest: Option<Candidate> = None;
     let mut cells = Vec::new();
     let (mut start, mut lines, mut rows) = (0, 0, 0);
-    while rows <= MAX_ROWS_ABOVE {
+    while rows <= MAX_ROWS_ABOVE_HEADER {
         let Some((line, next)) = input.line(start) else {
             if input.at_end {
                 break;

@@ -81,7 +81,7 @@ pub struct Dialect {
 
 const FORMULA_STARTS: [&str; 11] = ["=", "+", "-", "@", "＝", "＋", "－", "＠", "\t", "\r", "\n"];
 
-/// Text that a spreadsheet would run as a formula is written after an apostrophe. This takes that one off again.
+/// Text that a spreadsheet would run as a formula is written after an apostrophe. Removes that apostrophe.
 #[inline]
 fn unguard(content: &[u8]) -> &[u8] {
     let Some(rest) = content.strip_prefix(b"'") else { return content };

@@ -17,7 +17,7 @@ pub struct CsvParser {
     options: Rc<CsvOptions>,
     header: Option<Header>,
     charset: Charset,
-    /// These two have an entry for each column.
+    /// `conventions` and `surveyed` have an entry for each column.
     conventions: Vec<Option<Convention>>,
     surveyed: Vec<bool>,
     /// The column whose ambiguous cell stopped the last `parse`.
@@ -113,7 +113,7 @@ impl CsvParser {
         progress
     }
 
-    /// A column that gave nothing away follows the file's other columns, if those agree.
+    /// A column with no unambiguous cell follows the file's other columns, if those agree.
     pub fn end_survey(&mut self) {
         let Some(column) = self.options.columns.get(self.doubted) else { return };
         let pair = column.conventions();

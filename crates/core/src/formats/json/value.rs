@@ -242,7 +242,7 @@ fn plain_length(text: &[u8]) -> usize {
     let (words, rest) = text.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
         let word = u64::from_le_bytes(*word);
-        // A subtraction borrows into the top bit of a byte that is too small. It can spoil only later bytes.
+        // A subtraction borrows into the top bit of a byte that is too small. The borrow can corrupt only later bytes.
         let equal = |byte: u8| (word ^ (EACH * u64::from(byte))).wrapping_sub(EACH);
         let special = (equal(b'"') | equal(b'\\') | word.wrapping_sub(EACH * 0x20) | word) & (EACH * 0x80);
         if special != 0 {
