@@ -81,17 +81,17 @@ export class WatermarkGeneratorRunner {
         else if (generator !== undefined) synchronous(generator.onEvent(record, time, this.proposals), 'onEvent()')
         else if (time > this.latest) this.latest = time
       } catch (error) {
-        operator.time = NaN
-        operator.caught(error, record)
+        operator.outputs.timestamp = NaN
+        operator.errors.caught(error, record)
         continue
       }
-      operator.output.pass(record, time)
+      operator.outputs.main.pass(record, time)
       if (generator !== undefined) this.accept()
       else if (++this.sinceWatermark >= every) {
         this.sinceWatermark = 0
         this.lull()
       }
-      operator.flushIfFull()
+      operator.outputs.flushIfFull()
     }
   }
 
@@ -148,7 +148,7 @@ export class WatermarkGeneratorRunner {
   }
 
   private countFuture(time: number): void {
-    if (this.operator.count('futureTimestamps') > 1) return
+    if (this.operator.metrics.count('futureTimestamps') > 1) return
     const message = `got the timestamp ${time}, more than ${this.spec.maxFutureSkew} ms ahead of the clock. Such records go on, but do not move the watermark.`
     this.operator.job.warn(this.operator.node, 'FUTURE_TIMESTAMP', message)
   }

@@ -1,9 +1,7 @@
 import { isChained, type PlannedNode, upstreamOf } from '../../graph/planned.js'
 import { makesWatermarks, timedInputs, usesEventTime } from '../../graph/timing.js'
-import { type ProgressTable, Field } from '../../operators/core/progress-table.js'
-import type { Pauses, GroupStatus } from '../../operators/sources/alignment.js'
-import type { SourceOperator } from '../../operators/sources/source-operator.js'
-import type { Wiring } from './wiring.js'
+import { Field, type ProgressTable } from '../../operators/core/progress-table.js'
+import type { Alignment, GroupStatus, Pauses } from '../../operators/core/watermark-alignment.js'
 
 /** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
 const MUCH_HELD = 64 << 20
@@ -28,52 +26,53 @@ export class WatermarkAligner {
   /** Nothing is read yet. */
   holdAll = true
   private readonly progressTable: ProgressTable
-  private readonly sources: { node: PlannedNode; operators: SourceOperator[] }[]
+  private readonly sources: PlannedNode[]
   private readonly groups: AlignmentGroup[]
   private readonly pauses: Pauses = new Map()
   private waits: Wait[]
 
-  constructor(wiring: Wiring, progressTable: ProgressTable) {
+  /** The groups that hold records now, each with the watermark of its slowest member. */
+  private active: (AlignmentGroup & { slowest: number })[] = []
+
+  constructor(nodes: readonly PlannedNode[], progressTable: ProgressTable) {
     this.progressTable = progressTable
-    const { nodes } = wiring
-    this.sources = nodes
-      .filter(({ inputs }) => inputs.length === 0)
-      .map((node) => ({ node, operators: wiring.operatorsOf(node) as SourceOperator[] }))
+    this.sources = nodes.filter(({ inputs }) => inputs.length === 0)
     this.groups = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
     this.waits = nodes
       .filter(({ info }) => info.broadcast?.ordering === 'bootstrap')
       .map((node) => ({ node, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }))
   }
 
+  /** Reads the progress table, once before each round. */
   update(): void {
     if (!this.holdAll && this.waits.length > 0)
       this.waits = this.waits.filter(({ node }) => this.progressTable.any(node, Field.AwaitsBootstrap))
-    const { waits } = this
-    const groups = this.groups
+    this.active = this.groups
       .filter(({ node }) => this.holdsRecords(node))
       .map(({ node, members }) => ({
-        group: node.index,
+        node,
         members,
         slowest: Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock)))),
       }))
-    for (const { node, operators } of this.sources) {
-      const awaited = waits.some((wait) => wait.awaited.has(node))
-      const paused = this.holdAll || (!awaited && waits.length > 0 && this.onlyFeeds(node, waits))
-      operators.forEach((operator) => {
-        const task = operator.setup.taskIndex
-        const statuses: GroupStatus[] = []
-        for (const { group, members, slowest } of awaited ? [] : groups) {
-          const clocks = members.find(({ source }) => source === node)?.clocks
-          if (clocks === undefined) continue
-          const watermarks = clocks.filter((clock) => clock !== node).map((clock) => this.assignedBy(clock, node, task))
-          const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
-          const direct = clocks.includes(node)
-          // An idle assigner has no say, and its source must be read to wake it. So it only counts as waited for.
-          statuses.push({ group, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
-        }
-        operator.alignment = { paused, statuses, pauses: this.pauses }
-      })
+  }
+
+  alignmentOf(source: PlannedNode, task: number): Alignment {
+    const { waits, pauses } = this
+    // The node may be that of another task's plan.
+    const node = this.sources.find(({ index }) => index === source.index)!
+    if (waits.some(({ awaited }) => awaited.has(node))) return { paused: this.holdAll, statuses: [], pauses }
+    const paused = this.holdAll || (waits.length > 0 && this.onlyFeeds(node, waits))
+    const statuses: GroupStatus[] = []
+    for (const { node: groupNode, members, slowest } of this.active) {
+      const clocks = members.find((member) => member.source === node)?.clocks
+      if (clocks === undefined) continue
+      const watermarks = clocks.filter((clock) => clock !== node).map((clock) => this.assignedBy(clock, node, task))
+      const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
+      const direct = clocks.includes(node)
+      // An idle assigner has no say, and its source must be read to wake it. So it only counts as waited for.
+      statuses.push({ group: groupNode.index, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
     }
+    return { paused, statuses, pauses }
   }
 
   /** Whether something upstream has records that it is not sending. */
@@ -83,7 +82,7 @@ export class WatermarkAligner {
 
   /** Whether a source of that task index, in any share, is paused. */
   isPausing(task: number): boolean {
-    return this.sources.some(({ node }) => task < node.tasks && this.progressTable.get(node, task, Field.Pausing) > 0)
+    return this.sources.some((node) => task < node.tasks && this.progressTable.get(node, task, Field.Pausing) > 0)
   }
 
   /** An assigner in the source's own stage sees the records of one task alone. */

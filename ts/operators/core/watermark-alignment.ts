@@ -82,3 +82,5 @@ export interface GroupStatus {
   /** The watermark that assigners on the way have made of this task's records, if there are any. */
   readonly assigned: number | undefined
 }
+
+export const PAUSED: Alignment = { paused: true, statuses: [], pauses: new Map() }

@@ -1,0 +1,67 @@
+import type { FailedRecord } from '../../api/functions.js'
+import { type JobError, messageOf, UsageError } from '../../base/errors.js'
+import type { Key } from '../../base/values.js'
+import { isStoreFailure } from '../../native/store.js'
+import { isLocated, NO_RECORD } from './failures.js'
+import type { OperatorMetrics } from './operator-metrics.js'
+import type { OperatorOutputs } from './operator-outputs.js'
+import type { OperatorSetup } from './setup.js'
+
+const MAX_KEPT_FAILURES = 5
+const MAX_KEPT_CHARACTERS = 1000
+
+/** A record that went to `onError`, as the dashboard shows it. */
+export interface RecentFailure {
+  at: number
+  where: string
+  error: string
+}
+
+interface RoutedOperator {
+  readonly setup: OperatorSetup
+  readonly outputs: OperatorOutputs
+  readonly metrics: OperatorMetrics
+  readonly eventTime: { readonly watermark: number }
+  failure(error: unknown, record?: unknown, key?: Key): JobError
+}
+
+/** Decides what becomes of a record that an operator cannot process, because its callback threw or because it is late. */
+export class ErrorRouter {
+  /** The last few, in no order. */
+  readonly recentFailures: RecentFailure[] = []
+
+  constructor(private readonly operator: RoutedOperator) {}
+
+  /** Sends a record whose callback threw to `onError`'s output. Throws instead if the job must fail. */
+  caught(error: unknown, record: unknown, key?: Key): void {
+    const { errorTag, label } = this.operator.setup.node
+    const fatal = error instanceof UsageError || isLocated(error) || isStoreFailure(error)
+    if (fatal || errorTag === undefined) throw this.operator.failure(error, record, key)
+    this.divert({ record: record === NO_RECORD ? undefined : record, error: messageOf(error), where: label })
+  }
+
+  /** The operator must have `onError`. */
+  divert(failed: FailedRecord): void {
+    const { setup, outputs, metrics } = this.operator
+    const [where, error] = [failed.where, failed.error].map((text) => String(text).slice(0, MAX_KEPT_CHARACTERS))
+    this.recentFailures[metrics.failed++ % MAX_KEPT_FAILURES] = { at: Date.now(), where, error }
+    const output = outputs.side(setup.node.errorTag)
+    if (output !== undefined) return output.emit(failed, outputs.timestamp)
+    metrics.count('failedDropped')
+    const message = `discards failed records, since nothing reads the tag given to onError(). Read it with getSideOutput(). The first: ${failed.error}`
+    setup.job.warn(setup.node, 'ERRORS_UNREAD', message)
+  }
+
+  /** Counts a late record, and gives it to the side output with that tag, if anything reads it. */
+  late(record: unknown, tag: string | undefined): void {
+    const { setup, outputs, metrics, eventTime } = this.operator
+    metrics.late++
+    const output = outputs.side(tag)
+    if (output !== undefined) return output.pass(record, outputs.timestamp)
+    if (metrics.count('lateDropped') > 1) return
+    const message =
+      `dropped a late record: its timestamp is ${outputs.timestamp}, and the watermark was at ${eventTime.watermark}. Allow more ` +
+      'out-of-orderness in the watermark strategy, or read the late records from a side output.'
+    setup.job.warn(setup.node, 'LATE_RECORDS', message)
+  }
+}
