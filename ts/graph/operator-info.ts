@@ -10,9 +10,9 @@ export interface OperatorInfo {
   /** Its name in metrics and errors, unless the job gives it a name or a uid. */
   readonly defaultName: string
   readonly role: 'source' | 'step' | 'sink'
-  /** The planner has added it, so metrics and the dashboard leave it out. */
+  /** The planner has added the operator, so metrics and the dashboard leave it out. */
   readonly isInternal: boolean
-  /** It runs in one task at any parallelism. */
+  /** The operator runs in one task at any parallelism. */
   readonly isSingleTask: boolean
   /** Why `setParallelism()` above 1 is refused rather than ignored, and what to do instead. */
   readonly parallelismRefusal?: string

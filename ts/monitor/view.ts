@@ -54,7 +54,7 @@ export interface EdgeView {
 export interface CheckpointView {
   id: number
   completedAt: number
-  /** What it wrote, which is the changes and not the whole state. */
+  /** The bytes written, which are the changes and not the whole state. */
   bytes: number
   duration: number
 }

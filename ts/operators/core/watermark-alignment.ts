@@ -1,40 +1,45 @@
 import { Queue } from '../../base/queue.js'
 
-/** The splits that are paused now, each with the meetings that it is too far ahead in, and those that wait for it. */
+/** The splits that are paused now, each with the groups in which it is too far ahead and those in which it is slowest. */
 export type Pauses = Map<Drift, { readonly aheadIn: readonly number[]; readonly slowestIn: readonly number[] }>
 
-interface Progress {
+interface GroupProgress {
   watermark: number
-  /** Each rise of the watermark that the slowest split has not reached, with the records read before it. */
+  /** Each rise of this split's watermark that the slowest split has not reached, with the records read before it. */
   readonly rises: Queue<{ watermark: number; records: number }>
 }
 
 /**
- * How far a split has run ahead of the slowest one in each meeting, in records. Records are what take memory while they
- * wait for the watermark, and a count means the same whatever the scale of the timestamps.
+ * How far one split has run ahead of the slowest in each alignment group. Flink measures drift in time; here it is in
+ * records, since those are what takes memory while it waits, and a count needs no setting for the timestamps' scale.
  */
 export class Drift {
   private records = 0
-  private readonly progress = new Map<number, Progress>()
+  private readonly progress = new Map<number, GroupProgress>()
 
   read(records: number): void {
     this.records += records
   }
 
-  /** `own` is the split's watermark, if it makes one. A split never waits for a meeting that is waiting for it. */
-  mustWait({ paused, statuses, pauses }: Alignment, own: number | undefined, most: number): boolean {
+  /**
+   * Whether the split must pause. `own` is its watermark, if it makes one.
+   *
+   * A split does not pause if that would deadlock. Say split a is far ahead in group 1 and the slowest in group 2, and
+   * split b the reverse. If both paused, each would wait for the other, so the second to ask reads on.
+   */
+  mustWait({ paused, statuses, pauses }: Alignment, own: number | undefined, maxDrift: number): boolean {
     pauses.delete(this)
     if (paused) return true
     if (statuses.length === 0) return false
     const slowestIn: number[] = []
     const far: number[] = []
     for (const status of statuses) {
-      // The lowest watermark that its records drive there is the one that counts.
+      // The split's records may drive several watermarks towards the group. The lowest counts.
       const { group, slowest, direct, assigned } = status
       const watermark = Math.min((direct ? own : undefined) ?? assigned ?? -Infinity, assigned ?? Infinity)
       const drift = this.driftIn(status, watermark)
       if (watermark <= slowest) slowestIn.push(group)
-      else if (drift >= most) far.push(group)
+      else if (drift >= maxDrift) far.push(group)
     }
     const aheadIn = far.filter((group) => !waitsForAny(group, slowestIn, pauses))
     if (aheadIn.length > 0) pauses.set(this, { aheadIn, slowestIn })
@@ -52,7 +57,9 @@ export class Drift {
   }
 }
 
-/** A meeting waits for another while its slowest split is paused by that one. */
+/**
+ * Whether `group` waits for one of `others`, perhaps indirectly. A group waits for those that pause its slowest split.
+ */
 function waitsForAny(group: number, others: readonly number[], pauses: Pauses): boolean {
   if (others.length === 0) return false
   const awaited = new Set([group])
@@ -63,21 +70,21 @@ function waitsForAny(group: number, others: readonly number[], pauses: Pauses): 
   return others.some((other) => awaited.has(other))
 }
 
-/** What the rest of the job asks of a source's pace. It is brought up to date before each turn. */
+/** What watermark alignment asks of one task of a source. See `WatermarkAligner`. */
 export interface Alignment {
-  /** Read nothing: the records would only wait. */
+  /** The source must read nothing: the job has not begun reading, or its records would only wait for a bootstrap. */
   readonly paused: boolean
   readonly statuses: readonly GroupStatus[]
-  /** Shared by all sources of the job. */
+  /** Shared by all sources of one executor. */
   readonly pauses: Pauses
 }
 
-/** Where a source stands in one meeting: an operator whose records wait for event time. */
+/** How one task of a source stands in one alignment group. */
 export interface GroupStatus {
   readonly group: number
-  /** The watermark of the slowest split there. */
+  /** The watermark of the group's slowest split. */
   readonly slowest: number
-  /** Whether the source's own watermarks get there. */
+  /** Whether the source's own watermarks reach the group's operator, rather than being replaced on the way. */
   readonly direct: boolean
   /** The watermark that assigners on the way have made of this task's records, if there are any. */
   readonly assigned: number | undefined

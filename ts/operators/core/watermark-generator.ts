@@ -3,7 +3,7 @@ import { checkTimestamp, checkWatermark, synchronous } from './failures.js'
 import type { Operator } from './operator.js'
 import type { Tick } from './setup.js'
 
-const PERIOD = 200
+const PERIODIC_EMIT_INTERVAL_MS = 200
 
 export interface SavedGenerator {
   watermark: number
@@ -12,8 +12,8 @@ export interface SavedGenerator {
 }
 
 /**
- * Applies a watermark strategy to one split, or to one task's share of a stream. With a built-in strategy the watermarks
- * depend on the records alone: one follows every `every` of them, however they were batched, and one each lull.
+ * Runs a watermark strategy for one split, or for one task's part of a stream. With a built-in strategy the watermarks
+ * depend on the records alone: one follows every `every` records, however they were batched, and one follows each lull.
  */
 export class WatermarkGeneratorRunner {
   watermark = -Infinity
@@ -29,7 +29,7 @@ export class WatermarkGeneratorRunner {
   private sinceWatermark = 0
   private sincePeriod = 0
   private quiet = 0
-  /** What the generator has emitted. It takes effect when the generator has returned. */
+  /** What a custom generator has emitted. It takes effect once the generator has returned, after the record. */
   private proposed = -Infinity
   private proposedIdle = false
   private readonly proposals: WatermarkOutput = {
@@ -95,7 +95,9 @@ export class WatermarkGeneratorRunner {
     }
   }
 
-  /** There is nothing more for now. */
+  /**
+   * The input has nothing more for now, so a built-in strategy emits its watermark without waiting for `every` records.
+   */
   lull(): void {
     const { generator } = this.spec
     if (generator.kind === 'bounded') this.set(this.latest - generator.bound - 1, this.idle)
@@ -108,11 +110,11 @@ export class WatermarkGeneratorRunner {
     return this.watermark
   }
 
-  /** `waiting`: it would have taken a record, had there been one. */
+  /** `waiting`: the task would have taken a record had there been one, so this time counts as quiet. */
   tick({ elapsed, attentive }: Tick, waiting: boolean): void {
     this.sincePeriod += elapsed
-    if (this.sincePeriod >= PERIOD) {
-      this.sincePeriod %= PERIOD
+    if (this.sincePeriod >= PERIODIC_EMIT_INTERVAL_MS) {
+      this.sincePeriod %= PERIODIC_EMIT_INTERVAL_MS
       this.emitPeriodic()
     }
     if (!waiting) return
@@ -124,7 +126,7 @@ export class WatermarkGeneratorRunner {
     this.lull()
     const gained =
       Math.max(0, Math.floor(this.quiet - advanceWhenQuiet)) - Math.max(0, Math.floor(before - advanceWhenQuiet))
-    // A watermark that the clock moves must go on counting, or time would stop once every split is idle.
+    // A split whose watermark follows the clock must not go idle, or event time would stop once every split had.
     const moving = advanceWhenQuiet < Infinity && this.watermark > -Infinity
     this.set(this.watermark + gained, !moving && (this.idle || this.quiet >= idleness))
   }

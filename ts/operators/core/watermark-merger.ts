@@ -5,7 +5,7 @@ export interface WatermarkStatus {
   readonly idle: boolean
 }
 
-/** The signals that take a reader from one standing to the next. One that ends goes straight there, without waking. */
+/** The signals that take a reader from one status to the next. An idle input that ends does not wake first. */
 export function signalsBetween(before: WatermarkStatus, { watermark, idle }: WatermarkStatus): Signal[] {
   const signals: Signal[] = []
   if (before.idle && !idle && watermark < Infinity) signals.push({ kind: 'idle', idle })
@@ -17,7 +17,7 @@ export function signalsBetween(before: WatermarkStatus, { watermark, idle }: Wat
 export class Lane {
   watermark = -Infinity
   idle = false
-  /** Came back from idleness behind the merged watermark, and does not count until it has reached it. */
+  /** The lane came back from idleness behind the merged watermark, and does not count until it has reached that. */
   behind = false
 }
 

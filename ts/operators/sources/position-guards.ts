@@ -3,7 +3,10 @@ import type { Fetched, Split } from './split.js'
 
 type GuardOptions = Pick<JobContext, 'atMostOnce' | 'requestCheckpoint'>
 
-/** Holds a split back until a position is in a complete checkpoint: a start that was just worked out, or a batch's end. */
+/**
+ * Holds a split back until a position is in a complete checkpoint. That is needed for a start position that was just
+ * worked out, such as "latest", which a restart would work out differently; and for each batch under 'at-most-once'.
+ */
 export class PositionGuards {
   private readonly options: GuardOptions
 
@@ -22,7 +25,8 @@ export class PositionGuards {
   }
 
   positionToSave({ position, guard, fetched }: Split, checkpoint: number, stopping: boolean): unknown {
-    // A batch that one checkpoint has released may not be out when the next comes, which must not go back on it.
+    // A batch that one checkpoint has released may still be unsent at the next, which must not save an earlier
+    // position.
     if (guard === undefined) return this.needsGuard(fetched) ? fetched.position : position
     // After a stop, a batch that is still guarded never goes out.
     if (stopping) return position

@@ -3,34 +3,42 @@ import { makesWatermarks, timedInputs, usesEventTime } from '../../graph/timing.
 import { Field, type ProgressTable } from '../../operators/core/progress-table.js'
 import type { Alignment, GroupStatus, Pauses } from '../../operators/core/watermark-alignment.js'
 
-/** Past this, a source that feeds a bootstrap wait is paused even if it has other readers. */
-const MUCH_HELD = 64 << 20
+/** Once a bootstrap holds this much, a source that feeds it is paused even if the source has other readers. */
+const PAUSE_ABOVE_HELD_BYTES = 64 << 20
 
 interface AlignmentGroup {
+  /** The operator that waits for event time. */
   readonly node: PlannedNode
   /** Each source upstream, with the operators that make the watermarks which reach the node from it. */
-  readonly members: { source: PlannedNode; clocks: PlannedNode[] }[]
+  readonly members: { source: PlannedNode; generators: PlannedNode[] }[]
 }
 
-interface Wait {
+interface BootstrapWait {
   readonly node: PlannedNode
+  /** The operators upstream of its broadcast input, and of its other input. */
   readonly awaited: Set<PlannedNode>
   readonly held: Set<PlannedNode>
 }
 
 /**
- * Decides which of a share's sources read. One is paused while its records could only wait for a bootstrap, and a split is paused
- * while it is far ahead of those that it meets in event time. A source that a bootstrap awaits is never paused.
+ * Decides which of an executor's sources may read, so that records do not pile up waiting. An alignment group is an
+ * operator that waits for event time, with the sources whose watermarks reach it. A split pauses while it is far ahead
+ * of the slowest in a group.
+ *
+ * Say a window join reads orders at watermark 9:00 and payments at 11:00. The join is at 9:00, so every payment read
+ * after their watermark passed 9:00 can only wait in its state. Once those are `maxDrift` records, the payments pause.
+ * As the orders advance, the count starts from a later point, and the payments go on.
+ *
+ * A source is also paused while its records could only wait for a bootstrap. One that a bootstrap awaits never is.
  */
 export class WatermarkAligner {
-  /** Nothing is read yet. */
+  /** True until the coordinator lets the job read. */
   holdAll = true
   private readonly progressTable: ProgressTable
   private readonly sources: PlannedNode[]
   private readonly groups: AlignmentGroup[]
   private readonly pauses: Pauses = new Map()
-  private waits: Wait[]
-
+  private waits: BootstrapWait[]
   /** The groups that hold records now, each with the watermark of its slowest member. */
   private active: (AlignmentGroup & { slowest: number })[] = []
 
@@ -52,35 +60,39 @@ export class WatermarkAligner {
       .map(({ node, members }) => ({
         node,
         members,
-        slowest: Math.min(...members.flatMap(({ clocks }) => clocks.map((clock) => this.watermarkOf(clock)))),
+        slowest: Math.min(
+          ...members.flatMap(({ generators }) => generators.map((generator) => this.watermarkOf(generator))),
+        ),
       }))
   }
 
   alignmentOf(source: PlannedNode, task: number): Alignment {
     const { waits, pauses } = this
-    // The node may be that of another task's plan.
+    // `source` may belong to another task's plan, and the sets here hold the first plan's nodes.
     const node = this.sources.find(({ index }) => index === source.index)!
     if (waits.some(({ awaited }) => awaited.has(node))) return { paused: this.holdAll, statuses: [], pauses }
     const paused = this.holdAll || (waits.length > 0 && this.onlyFeeds(node, waits))
     const statuses: GroupStatus[] = []
     for (const { node: groupNode, members, slowest } of this.active) {
-      const clocks = members.find((member) => member.source === node)?.clocks
-      if (clocks === undefined) continue
-      const watermarks = clocks.filter((clock) => clock !== node).map((clock) => this.assignedBy(clock, node, task))
+      const generators = members.find((member) => member.source === node)?.generators
+      if (generators === undefined) continue
+      const watermarks = generators
+        .filter((generator) => generator !== node)
+        .map((generator) => this.assignedBy(generator, node, task))
       const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
-      const direct = clocks.includes(node)
-      // An idle assigner has no say, and its source must be read to wake it. So it only counts as waited for.
+      const direct = generators.includes(node)
+      // An idle assigner wakes only if its source is read, so that source counts as the slowest and never pauses.
       statuses.push({ group: groupNode.index, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
     }
     return { paused, statuses, pauses }
   }
 
-  /** Whether something upstream has records that it is not sending. */
+  /** Whether this operator or one upstream has records that it is not sending. */
   isHeldUpstream(node: PlannedNode): boolean {
     return [node, ...upstreamOf(node.inputs)].some((upstream) => this.progressTable.any(upstream, Field.HoldsBack))
   }
 
-  /** Whether a source of that task index, in any share, is paused. */
+  /** Whether a source is paused in the tasks of that index, whichever executor runs them. */
   isPausing(task: number): boolean {
     return this.sources.some((node) => task < node.tasks && this.progressTable.get(node, task, Field.Pausing) > 0)
   }
@@ -93,9 +105,9 @@ export class WatermarkAligner {
   }
 
   /** A source function that has emitted no watermark may never do so, and is not waited for. */
-  private watermarkOf(clock: PlannedNode): number {
-    const watermark = this.progressTable.activeWatermark(clock)
-    return clock.info.watermarks === 'maybe own' && watermark === -Infinity ? Infinity : watermark
+  private watermarkOf(generator: PlannedNode): number {
+    const watermark = this.progressTable.activeWatermark(generator)
+    return generator.info.watermarks === 'maybe own' && watermark === -Infinity ? Infinity : watermark
   }
 
   /** A process function waits for event time only while it has timers. */
@@ -103,10 +115,10 @@ export class WatermarkAligner {
     return node.info.awaitsEventTime === 'records' || this.progressTable.any(node, Field.AwaitsWatermark)
   }
 
-  private onlyFeeds(source: PlannedNode, waits: readonly Wait[]): boolean {
+  private onlyFeeds(source: PlannedNode, waits: readonly BootstrapWait[]): boolean {
     const fed = waits.filter(({ held }) => held.has(source))
     if (fed.length === 0) return false
-    if (fed.some(({ node }) => this.progressTable.max(node, Field.HeldBytes) > MUCH_HELD)) return true
+    if (fed.some(({ node }) => this.progressTable.max(node, Field.HeldBytes) > PAUSE_ABOVE_HELD_BYTES)) return true
     const reached = new Set([source])
     for (const { readers, inputs } of reached) {
       if (readers.length === 0 && inputs.length > 0) return false
@@ -118,12 +130,12 @@ export class WatermarkAligner {
 
 function membersOf(node: PlannedNode): AlignmentGroup['members'] {
   const upstream = upstreamOf(timedInputs(node), (other) => (makesWatermarks(other) ? [] : timedInputs(other)))
-  const clocks = [...upstream].filter(({ info }) => info.watermarks !== 'inputs')
+  const generators = [...upstream].filter(({ info }) => info.watermarks !== 'inputs')
   const members = new Map<PlannedNode, PlannedNode[]>()
-  for (const clock of clocks) {
-    for (const source of [clock, ...upstreamOf(timedInputs(clock), timedInputs)]) {
-      if (source.info.isAligned) members.set(source, [...(members.get(source) ?? []), clock])
+  for (const generator of generators) {
+    for (const source of [generator, ...upstreamOf(timedInputs(generator), timedInputs)]) {
+      if (source.info.isAligned) members.set(source, [...(members.get(source) ?? []), generator])
     }
   }
-  return Array.from(members, ([source, own]) => ({ source, clocks: own }))
+  return Array.from(members, ([source, own]) => ({ source, generators: own }))
 }
