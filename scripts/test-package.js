@@ -75,7 +75,7 @@ async function checkAll(isThorough) {
       others.push(await program('node', `nodejs=${major}`))
   }
   await checkTarball([process.execPath, ...others])
-  const tests = TESTS_FOR_EACH_NODE.map((name) => `__test__/${name}.test.js`)
+  const tests = TESTS_FOR_EACH_NODE.map((name) => `__test__/jobs/${name}.test.js`)
   for (const node of others) await aloud`${node} --version && ${node} node_modules/.bin/ava ${tests}`
 }
 

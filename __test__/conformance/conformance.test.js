@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs'
 import { basename } from 'node:path'
 import test from 'ava'
-import { startNode } from '../cli/processes.js'
+import { startNode } from '../support/processes.js'
 
 const families = readdirSync(new URL('cases', import.meta.url)).map((file) => basename(file, '.jsonl'))
 

@@ -14,7 +14,7 @@ import {
   until,
   warned,
   warningsOf,
-} from '../jobs/support.js'
+} from '../support/jobs.js'
 
 const FAILED = new OutputTag('failed')
 const KEYS = 8

@@ -2,11 +2,11 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, tailrace } from '../cli/processes.js'
-import { folder, range, sorted } from '../jobs/support.js'
-import { committed } from '../threads/support.js'
-import { BATCH, FATAL, LENGTH } from './modules/numbers.js'
-import { moduleAt } from './support.js'
+import { linesOf, tailrace } from '../support/processes.js'
+import { folder, range, sorted } from '../support/jobs.js'
+import { committed } from '../support/threads.js'
+import { BATCH, FATAL, LENGTH } from '../support/modules/numbers.js'
+import { moduleAt } from '../support/counter.js'
 
 async function killedOnce(t, guarantee) {
   const root = folder(t)

@@ -14,8 +14,8 @@ import {
   until,
   warned,
   warningsOf,
-} from '../jobs/support.js'
-import { committed } from '../threads/support.js'
+} from '../support/jobs.js'
+import { committed } from '../support/threads.js'
 
 const passed = (job, name, records) =>
   until(async () => (await job.metrics()).operators.find((each) => each.name === name).recordsIn >= records)

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import test from 'ava'
 import { decodeValue, encodeValue } from '../../dist/codec/document.js'
 import { readSavepoint, writeSavepoint } from '../../dist/native/checkpoints.js'
-import { contentsOf, counterIn } from './support.js'
+import { contentsOf, counterIn } from '../support/counter.js'
 
 async function finish(t, counter) {
   counter.feed(40)

@@ -11,12 +11,22 @@ import {
   tableReads,
   timerOperations,
   ttls,
-} from './support/operations.js'
-import { ProcessModel, replayProgram } from './support/process-model.js'
-import { jobOf, TABLE } from './support/program.js'
-import { assertSameOutput, Model, replay } from './support/replay.js'
-import { holds, int, interruptions, listOf, maybe, oneOf, parallelisms, scripts, weighted } from './support/scripts.js'
-import { expectWarnings } from './support/warnings.js'
+} from '../support/models/operations.js'
+import { ProcessModel, replayProgram } from '../support/models/process-model.js'
+import { jobOf, TABLE } from '../support/models/program.js'
+import { assertSameOutput, Model, replay } from '../support/models/replay.js'
+import {
+  holds,
+  int,
+  interruptions,
+  listOf,
+  maybe,
+  oneOf,
+  parallelisms,
+  scripts,
+  weighted,
+} from '../support/models/scripts.js'
+import { expectWarnings } from '../support/models/warnings.js'
 
 expectWarnings('NO_WATERMARKS', 'LATE_RECORDS')
 

@@ -1,9 +1,9 @@
 import test from 'ava'
 import fc from 'fast-check'
-import { holds, oneOf, parallelisms, scripts } from './support/scripts.js'
-import { expectWarnings } from './support/warnings.js'
-import { replayWindows } from './support/window-model.js'
-import { functions, windowRecords } from './support/window-shapes.js'
+import { holds, oneOf, parallelisms, scripts } from '../support/models/scripts.js'
+import { expectWarnings } from '../support/models/warnings.js'
+import { replayWindows } from '../support/models/window-model.js'
+import { functions, windowRecords } from '../support/models/window-shapes.js'
 
 expectWarnings('NO_WATERMARKS')
 

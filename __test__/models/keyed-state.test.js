@@ -8,11 +8,11 @@ import {
   stateOperations,
   timerOperations,
   ttls,
-} from './support/operations.js'
-import { replayProgram } from './support/process-model.js'
-import { KINDS, migrate } from './support/program.js'
-import { holds, KEYS, listOf, maybe, oneOf, parallelisms, scripts, weighted } from './support/scripts.js'
-import { expectWarnings } from './support/warnings.js'
+} from '../support/models/operations.js'
+import { replayProgram } from '../support/models/process-model.js'
+import { KINDS, migrate } from '../support/models/program.js'
+import { holds, KEYS, listOf, maybe, oneOf, parallelisms, scripts, weighted } from '../support/models/scripts.js'
+import { expectWarnings } from '../support/models/warnings.js'
 
 expectWarnings('NO_WATERMARKS')
 

@@ -3,11 +3,11 @@ import test from 'ava'
 import fc from 'fast-check'
 import { SlidingEventTimeWindows } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import { replay } from './support/replay.js'
-import { holds, int, oneOf, parallelisms, scripts } from './support/scripts.js'
-import { expectWarnings } from './support/warnings.js'
-import { assignerOf, describeWindow, keyOf, LATE, outputWithLate, WindowModel } from './support/window-model.js'
-import { latenesses, windowRecords } from './support/window-shapes.js'
+import { replay } from '../support/models/replay.js'
+import { holds, int, oneOf, parallelisms, scripts } from '../support/models/scripts.js'
+import { expectWarnings } from '../support/models/warnings.js'
+import { assignerOf, describeWindow, keyOf, LATE, outputWithLate, WindowModel } from '../support/models/window-model.js'
+import { latenesses, windowRecords } from '../support/models/window-shapes.js'
 
 expectWarnings('NO_WATERMARKS')
 

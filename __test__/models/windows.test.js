@@ -1,10 +1,10 @@
 import test from 'ava'
 import fc from 'fast-check'
-import { Model, replay, textOf } from './support/replay.js'
-import { holds, int, maybe, oneOf, parallelisms, scripts } from './support/scripts.js'
-import { expectWarnings } from './support/warnings.js'
-import { applyFunction, keyOf, replayWindows, withIds } from './support/window-model.js'
-import { functions, latenesses, shapesIn, windowRecords } from './support/window-shapes.js'
+import { Model, replay, textOf } from '../support/models/replay.js'
+import { holds, int, maybe, oneOf, parallelisms, scripts } from '../support/models/scripts.js'
+import { expectWarnings } from '../support/models/warnings.js'
+import { applyFunction, keyOf, replayWindows, withIds } from '../support/models/window-model.js'
+import { functions, latenesses, shapesIn, windowRecords } from '../support/models/window-shapes.js'
 
 expectWarnings('NO_WATERMARKS', 'WINDOWS_UNFIRED')
 

@@ -2,8 +2,8 @@
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import test from 'ava'
-import { folder } from '../../jobs/support.js'
-import { moduleAt } from '../support.js'
+import { folder } from '../../support/jobs.js'
+import { moduleAt } from '../../support/counter.js'
 
 for (const place of ['checkpoints', 'output']) {
   test(`a full disk under the ${place} fails the job, which goes on exactly when there is room`, async (t) => {

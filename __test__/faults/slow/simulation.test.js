@@ -1,9 +1,9 @@
 // Serial, since each run builds the same addon.
 import test from 'ava'
-import { startNode } from '../../cli/processes.js'
-import { BUGS } from '../../simulation/bugs.js'
+import { startNode } from '../../support/processes.js'
+import { BUGS } from '../simulation/bugs.js'
 
-const simulate = (t, ...words) => startNode(t, ['__test__/simulation/run.js', ...words.map(String)]).ended
+const simulate = (t, ...words) => startNode(t, ['__test__/faults/simulation/run.js', ...words.map(String)]).ended
 
 test.serial('500 histories end in the output of a run without faults, and crash in every kind of place', async (t) => {
   const { code, stdout, stderr } = await simulate(t, '--seeds', 500)

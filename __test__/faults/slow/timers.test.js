@@ -1,9 +1,9 @@
 import test from 'ava'
 import { startJob } from 'tailrace'
 import { readSavepoint } from '../../../dist/native/checkpoints.js'
-import { folder, sleep } from '../../jobs/support.js'
-import { TAIL } from '../modules/timers.js'
-import { moduleAt } from '../support.js'
+import { folder, sleep } from '../../support/jobs.js'
+import { TAIL } from '../../support/modules/timers.js'
+import { moduleAt } from '../../support/counter.js'
 
 const TIMERS = Number(process.env.TIMERS ?? 10_000_000)
 const MIB = 2 ** 20

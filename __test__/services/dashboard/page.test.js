@@ -1,8 +1,8 @@
 import { inspect } from 'node:util'
 import test from 'ava'
 import { chromium } from 'playwright-core'
-import { ERROR, KEY, NAME, RULE, TAG } from '../../dashboard/job.js'
-import { startSample } from '../../dashboard/support.js'
+import { ERROR, KEY, NAME, RULE, TAG } from '../../support/modules/dashboard.js'
+import { startSample } from '../../support/dashboard.js'
 
 let browser
 test.before(async () => {

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import test from 'ava'
-import { ask, startSample } from '../../dashboard/support.js'
+import { ask, startSample } from '../../support/dashboard.js'
 
 const check = (input) => spawnSync(process.env.PROMTOOL, ['check', 'metrics'], { input, encoding: 'utf8' })
 

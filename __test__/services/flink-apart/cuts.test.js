@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { Namespaces } from '../../../scripts/services/support/namespaces.js'
-import { temporaryFolder } from '../../cli/processes.js'
+import { temporaryFolder } from '../../support/processes.js'
 import { LENGTH } from '../flink/jobs/everything.js'
 import {
   advance,
@@ -15,7 +15,7 @@ import {
   startOnFlink,
   succeeded,
   until,
-} from '../flink/support.js'
+} from '../../support/flink.js'
 
 const CUT = 15_000
 

@@ -1,8 +1,18 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, tailrace, temporaryFolder } from '../../cli/processes.js'
-import { committed, EVERYTHING, freshCluster, isExact, jobFile, rest, runOnFlink, succeeded, until } from './support.js'
+import { linesOf, root, tailrace, temporaryFolder } from '../../support/processes.js'
+import {
+  committed,
+  EVERYTHING,
+  freshCluster,
+  isExact,
+  jobFile,
+  rest,
+  runOnFlink,
+  succeeded,
+  until,
+} from '../../support/flink.js'
 
 test.beforeEach(freshCluster)
 

@@ -1,7 +1,7 @@
 import test from 'ava'
-import { tailrace, temporaryFolder } from '../../cli/processes.js'
-import { brokers, newTopic, readAtLeast, send } from '../kafka/support/peer.js'
-import { freshCluster, jobFile, openGate, processesIn, startOnFlink, succeeded } from './support.js'
+import { tailrace, temporaryFolder } from '../../support/processes.js'
+import { brokers, newTopic, readAtLeast, send } from '../../support/kafka/peer.js'
+import { freshCluster, jobFile, openGate, processesIn, startOnFlink, succeeded } from '../../support/flink.js'
 
 const JOB = jobFile('kafka.js')
 const PAYMENTS = 6000

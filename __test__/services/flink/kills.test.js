@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import test from 'ava'
-import { temporaryFolder } from '../../cli/processes.js'
+import { temporaryFolder } from '../../support/processes.js'
 import { LENGTH } from './jobs/everything.js'
 import {
   advance,
@@ -13,7 +13,7 @@ import {
   startOnFlink,
   succeeded,
   until,
-} from './support.js'
+} from '../../support/flink.js'
 
 test.beforeEach(freshCluster)
 

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, startTailrace, tailrace, temporaryFolder } from '../../cli/processes.js'
+import { linesOf, startTailrace, tailrace, temporaryFolder } from '../../support/processes.js'
 import { LENGTH } from './jobs/everything.js'
 import {
   advance,
@@ -13,7 +13,7 @@ import {
   runOnFlink,
   startOnFlink,
   succeeded,
-} from './support.js'
+} from '../../support/flink.js'
 
 test.beforeEach(freshCluster)
 
@@ -67,7 +67,7 @@ test.serial('the state of a local run starts the job on the cluster', async (t) 
 for (const parallelism of ['2', '3']) {
   test.serial(`a job resumes from a released savepoint of Flink, at parallelism ${parallelism}`, async (t) => {
     const [whole, resumed, savepoint] = [temporaryFolder(t), temporaryFolder(t), temporaryFolder(t)]
-    const job = '__test__/formats/flink-job.js'
+    const job = '__test__/compatibility/flink-job.js'
     const linesIn = (folder) => readdirSync(folder).flatMap((name) => linesOf(readFileSync(join(folder, name), 'utf8')))
     succeeded(t, await tailrace(t, ['run', job, '--', whole]))
     t.is(new Set(linesIn(whole).map((line) => JSON.parse(line)[0])).size, 8)

@@ -2,9 +2,18 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { temporaryFolder } from '../../cli/processes.js'
+import { temporaryFolder } from '../../support/processes.js'
 import { KEYS } from './jobs/sequence.js'
-import { freshCluster, jobFile, processesIn, rest, runOnFlink, startOnFlink, succeeded, until } from './support.js'
+import {
+  freshCluster,
+  jobFile,
+  processesIn,
+  rest,
+  runOnFlink,
+  startOnFlink,
+  succeeded,
+  until,
+} from '../../support/flink.js'
 
 const JOB = jobFile('sequence.js')
 

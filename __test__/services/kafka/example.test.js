@@ -1,7 +1,7 @@
 import test from 'ava'
-import { startTailrace, temporaryFolder } from '../../cli/processes.js'
-import { newTopic, readAtLeast, readJson, send } from './support/peer.js'
-import { whileRunning } from './support/pipeline.js'
+import { startTailrace, temporaryFolder } from '../../support/processes.js'
+import { newTopic, readAtLeast, readJson, send } from '../../support/kafka/peer.js'
+import { whileRunning } from '../../support/kafka/pipeline.js'
 
 const payment = (id, account, cents, time) => ({ partition: 0, value: JSON.stringify({ id, account, cents, time }) })
 const rule = (key, cents, within) => ({ key, partition: 0, value: JSON.stringify({ cents, within }) })

@@ -2,11 +2,11 @@
 import { cpSync } from 'node:fs'
 import test from 'ava'
 import fc from 'fast-check'
-import { temporaryFolder } from '../../cli/processes.js'
-import { gate, until } from '../../jobs/support.js'
-import { ask, read, uniqueName } from './support/peer.js'
-import { newPipeline, whileRunning } from './support/pipeline.js'
-import { atNextCommit, startProxy } from './support/proxy.js'
+import { temporaryFolder } from '../../support/processes.js'
+import { gate, until } from '../../support/jobs.js'
+import { ask, read, uniqueName } from '../../support/kafka/peer.js'
+import { newPipeline, whileRunning } from '../../support/kafka/pipeline.js'
+import { atNextCommit, startProxy } from '../../support/kafka/proxy.js'
 
 const SHORT_TRANSACTIONS = { 'transaction.timeout.ms': '4000' }
 

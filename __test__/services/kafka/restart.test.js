@@ -1,8 +1,8 @@
 // In a file of its own, since it takes the broker away from every other test.
 import test from 'ava'
 import { controlService } from '../../../scripts/services/support/control.js'
-import { newPipeline, whileRunning } from './support/pipeline.js'
-import { atNextCommit, startProxy } from './support/proxy.js'
+import { newPipeline, whileRunning } from '../../support/kafka/pipeline.js'
+import { atNextCommit, startProxy } from '../../support/kafka/proxy.js'
 
 test('the output is exact through a crash of the broker in mid-commit, which is reported and waited out', async (t) => {
   const [broker, proxy] = [controlService('kafka'), await startProxy(t)]

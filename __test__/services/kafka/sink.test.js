@@ -1,9 +1,9 @@
 import test from 'ava'
 import fc from 'fast-check'
 import { csv, lines, WatermarkStrategy } from 'tailrace'
-import { inline, into, logSource, metricsOf, onDemand, range, run, until, warned } from '../../jobs/support.js'
-import { failureOf, readAll, sinkOf, sourceOf, write } from './support/jobs.js'
-import { ask, configure, newTopic, read, readAtLeast, readJson, send, uniqueName } from './support/peer.js'
+import { inline, into, logSource, metricsOf, onDemand, range, run, until, warned } from '../../support/jobs.js'
+import { failureOf, readAll, sinkOf, sourceOf, write } from '../../support/kafka/jobs.js'
+import { ask, configure, newTopic, read, readAtLeast, readJson, send, uniqueName } from '../../support/kafka/peer.js'
 
 const bytes = { encode: ({ value }) => value }
 

@@ -2,9 +2,9 @@ import test from 'ava'
 import { csv, jsonLines, lines, MapStateDescriptor, WatermarkStrategy } from 'tailrace'
 import { z } from 'zod'
 import { waitUntil } from '../../../scripts/services/support/network.js'
-import { inline, into, onDemand, range, run, sorted, until, warned } from '../../jobs/support.js'
-import { failureOf, readAll, sourceOf, startReading } from './support/jobs.js'
-import { asJson, ask, newTopic, read, send, uniqueName } from './support/peer.js'
+import { inline, into, onDemand, range, run, sorted, until, warned } from '../../support/jobs.js'
+import { failureOf, readAll, sourceOf, startReading } from '../../support/kafka/jobs.js'
+import { asJson, ask, newTopic, read, send, uniqueName } from '../../support/kafka/peer.js'
 
 async function topicWith(messages, options) {
   const topic = await newTopic(options)

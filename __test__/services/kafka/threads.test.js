@@ -2,8 +2,8 @@ import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
 import { Worker } from 'node:worker_threads'
 import test from 'ava'
-import { folder, range, sleep, until } from '../../jobs/support.js'
-import { asJson, brokers, newTopic, send } from './support/peer.js'
+import { folder, range, sleep, until } from '../../support/jobs.js'
+import { asJson, brokers, newTopic, send } from '../../support/kafka/peer.js'
 
 function threadNames() {
   return readdirSync('/proc/self/task').map((id) => {

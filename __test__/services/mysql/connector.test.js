@@ -1,7 +1,7 @@
 import test from 'ava'
-import { temporaryFolder } from '../../cli/processes.js'
-import { database, uniqueName } from '../sql/databases.js'
-import { failureOf, firstResult, numbers, write } from '../sql/jobs.js'
+import { temporaryFolder } from '../../support/processes.js'
+import { database, uniqueName } from '../../support/sql/databases.js'
+import { failureOf, firstResult, numbers, write } from '../../support/sql/jobs.js'
 import { testPolls } from '../sql/polls.js'
 import { testSink } from '../sql/sink.js'
 

@@ -1,4 +1,4 @@
-import { database } from '../sql/databases.js'
+import { database } from '../../support/sql/databases.js'
 import { testFaults } from '../sql/faults.js'
 
 testFaults(await database('mysql'))

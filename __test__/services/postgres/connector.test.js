@@ -1,8 +1,8 @@
 import test from 'ava'
 import { StreamExecutionEnvironment } from 'tailrace'
-import { temporaryFolder } from '../../cli/processes.js'
-import { database, uniqueName } from '../sql/databases.js'
-import { failureOf, firstResult, until, warningsOf, write } from '../sql/jobs.js'
+import { temporaryFolder } from '../../support/processes.js'
+import { database, uniqueName } from '../../support/sql/databases.js'
+import { failureOf, firstResult, until, warningsOf, write } from '../../support/sql/jobs.js'
 import { testPolls } from '../sql/polls.js'
 import { testSink } from '../sql/sink.js'
 

@@ -4,9 +4,9 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
-import { startTailrace, temporaryFolder } from '../../cli/processes.js'
-import { numbers, until, warningsOf, watch } from './jobs.js'
-import { startProxy } from './proxy.js'
+import { startTailrace, temporaryFolder } from '../../support/processes.js'
+import { numbers, until, warningsOf, watch } from '../../support/sql/jobs.js'
+import { startProxy } from '../../support/sql/proxy.js'
 
 const JOB = join(import.meta.dirname, 'counting-job.js')
 /** The server ends a silent transaction of the sink's after 10 s. */

@@ -2,8 +2,8 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import { StreamExecutionEnvironment } from 'tailrace'
 import { freePort } from '../../../scripts/services/support/network.js'
-import { temporaryFolder } from '../../cli/processes.js'
-import { failureOf, firstResult, until, watch, write } from './jobs.js'
+import { temporaryFolder } from '../../support/processes.js'
+import { failureOf, firstResult, until, watch, write } from '../../support/sql/jobs.js'
 
 export function testPolls(db) {
   const { url } = db

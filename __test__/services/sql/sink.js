@@ -2,10 +2,10 @@ import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
 import { StreamExecutionEnvironment } from 'tailrace'
-import { temporaryFolder } from '../../cli/processes.js'
-import { uniqueName } from './databases.js'
-import { failureOf, numbers, until, warningsOf, write } from './jobs.js'
-import { startProxy } from './proxy.js'
+import { temporaryFolder } from '../../support/processes.js'
+import { uniqueName } from '../../support/sql/databases.js'
+import { failureOf, numbers, until, warningsOf, write } from '../../support/sql/jobs.js'
+import { startProxy } from '../../support/sql/proxy.js'
 
 const checkpointed = (t) => ({ checkpointing: { directory: join(temporaryFolder(t), 'checkpoints') } })
 

@@ -1,0 +1,45 @@
+import { request } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { startTailrace, temporaryFolder } from './processes.js'
+
+/** A request to a dashboard that a test has started. Unlike fetch, it lets the Host header be set. */
+export function ask(url, path, options = {}) {
+  const { port } = new URL(url)
+  return new Promise((resolve, reject) => {
+    request({ host: '127.0.0.1', port, path, agent: false, ...options }, (response) => {
+      let body = ''
+      response.setEncoding('utf8').on('data', (text) => (body += text))
+      response.on('end', () => resolve({ status: response.statusCode, headers: response.headers, body }))
+    })
+      .on('error', reject)
+      .end()
+  })
+}
+
+export const json = async (url, path, options) => JSON.parse((await ask(url, path, options)).body)
+
+export async function viewWhen(url, holds, options) {
+  for (const began = Date.now(); ; await sleep(20)) {
+    const { status, body } = await ask(url, '/api/job', options)
+    if (status === 200 && holds(JSON.parse(body).view)) return JSON.parse(body).view
+    if (Date.now() - began > 60_000) throw new Error(`It never came true: ${holds}\n${body.slice(0, 3000)}`)
+  }
+}
+
+/** Runs modules/dashboard.js under the command line, until it has done all that its input leads to. */
+export async function startSample(t, { address = '0', parallelism = '2', env } = {}) {
+  const flags = ['--dashboard', address, '--parallelism', parallelism, '--checkpoint-dir', temporaryFolder(t)]
+  const run = startTailrace(t, ['run', '__test__/support/modules/dashboard.js', ...flags], { env })
+  await run.until(() => /dashboard is at \S+\n/.test(run.stderr))
+  const [, url] = /dashboard is at (\S+)/.exec(run.stderr)
+  const token = env?.TAILRACE_DASHBOARD_TOKEN ?? new URLSearchParams(new URL(url).hash.slice(1)).get('token')
+  const signed = { headers: token === null ? {} : { authorization: `Bearer ${token}` } }
+  // Each task gets the broadcast record.
+  const counts = [5, 1, 5 + Number(parallelism), 1, 5, 2]
+  const isSettled = ({ status, operators, problems }) =>
+    status === 'running' &&
+    operators.every(({ recordsIn }, at) => recordsIn === counts[at]) &&
+    operators[2].watermark === operators[0].watermark &&
+    problems.some(({ kind }) => kind === 'warning')
+  return { run, url, token, signed, view: await viewWhen(url, isSettled, signed) }
+}

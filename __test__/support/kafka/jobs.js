@@ -1,0 +1,37 @@
+// Small inline jobs around a source or a sink.
+import { jsonLines, OutputTag } from 'tailrace'
+import { kafkaSink, kafkaSource } from 'tailrace/kafka'
+import { inline, into } from '../jobs.js'
+import { brokers } from './peer.js'
+
+export const sourceOf = (topics, options) =>
+  kafkaSource({ brokers, topics: [topics].flat(), format: jsonLines(), ...options })
+export const sinkOf = (topic, options) => kafkaSink({ brokers, topic, format: jsonLines(), ...options })
+
+/** A job that collects a source's records, and its bad ones. */
+export async function startReading(t, source, options) {
+  const [records, failed, bad] = [[], [], new OutputTag('bad')]
+  const build = (env) => {
+    const stream = env.fromSource(source).uid('in').onError(bad)
+    stream.addSink(into(records))
+    stream.getSideOutput(bad).addSink(into(failed))
+  }
+  const job = await inline(t, build, options)
+  return { job, records, failed, values: () => records.map(({ value }) => value) }
+}
+
+export async function readAll(t, topic, options) {
+  const reading = await startReading(t, sourceOf(topic, { bounded: true, ...options }))
+  await reading.job.result
+  return reading
+}
+
+export async function write(t, records, sink, options) {
+  return (await inline(t, (env) => env.fromData(records).sinkTo(sink).uid('out'), options)).result
+}
+
+/** The error that made the job fail. */
+export async function failureOf(t, running) {
+  const error = await t.throwsAsync(running)
+  return error.cause ?? error
+}

@@ -1,0 +1,199 @@
+import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { appendFileSync, mkdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import test from 'ava'
+import { csv, fileSource, jsonLines, lines } from 'tailrace'
+import { batchesOf, captureWarnings, FILES_MODULE, fileWith, folder, readAll, until } from '../../support/files.js'
+
+test('lines keeps empty lines and takes any line break', async (t) => {
+  t.deepEqual((await readAll(fileWith(t, '\ufeffa\r\n\né\rlast'), lines())).records, ['a', '', 'é', 'last'])
+  t.deepEqual((await readAll(fileWith(t, ''), lines())).records, [])
+})
+
+test('lists folders and globs in order, once each, without dot names', async (t) => {
+  const root = folder(t)
+  for (const name of ['sub', '.hidden']) mkdirSync(join(root, name))
+  for (const name of ['b.txt', 'a.txt', '[x].log', '.c.txt', 'sub/d.txt', '.hidden/e.txt'])
+    writeFileSync(join(root, name), name)
+  symlinkSync(root, join(root, 'sub/loop'))
+  const read = async (...paths) =>
+    (
+      await readAll(
+        paths.map((path) => join(root, path)),
+        lines(),
+      )
+    ).records
+  t.deepEqual(await read('.'), ['[x].log', 'a.txt', 'b.txt', 'sub/d.txt'])
+  t.deepEqual(await read('b.txt', '*.txt'), ['b.txt', 'a.txt'])
+  t.deepEqual(await read('s*/*.{txt,log}', '[x].log'), ['sub/d.txt', '[x].log'])
+})
+
+test('a glob may start in a folder with an odd name', async (t) => {
+  for (const name of ['.cache', 'data (1)', 'a [b]', '{x,y}']) {
+    const root = join(folder(t), name)
+    mkdirSync(root)
+    writeFileSync(join(root, 'a.txt'), name)
+    for (const start of [root, relative('.', root)])
+      t.deepEqual((await readAll(join(start, '*.txt'), lines())).records, [name])
+  }
+})
+
+test('a missing file or an unmatched glob fails before anything is read', async (t) => {
+  const path = fileWith(t, 'a')
+  for (const missing of [`${path}.txt`, `${path}.*`]) {
+    const source = fileSource([path, missing], lines())
+    const [first] = await source.listSplits()
+    await t.throwsAsync(batchesOf(source, first), { code: 'TAILRACE_NO_SUCH_FILE', message: /input\.(txt|\*)/ })
+  }
+})
+
+const TEXTS = Array.from({ length: 9000 }, (_, index) => `é😀 "${index}"\r\n${'x'.repeat(index % 90)}`)
+const CSV = `\ufeffa\r\n${TEXTS.map((text) => `"${text.replaceAll('"', '""')}"\r\n`).join('')}"bad`
+for (const [kind, content] of Object.entries({
+  plain: CSV,
+  'UTF-16': Buffer.from(CSV, 'utf16le'),
+  'two-member gzip': Buffer.concat([gzipSync(CSV.slice(0, 3)), gzipSync(CSV.slice(3))]),
+})) {
+  test(`a ${kind} file resumes from every position`, async (t) => {
+    const path = fileWith(t, content)
+    const format = csv({ columns: { a: 'string' } })
+    const { batches, records } = await readAll(path, format)
+    t.is(records.map(({ a }) => a).join(), TEXTS.join())
+    t.true(batches.length > 4 && batches.every((batch) => batch.records.length <= 2048 && !batch.caughtUp))
+    let seen = 0
+    for (const batch of batches.slice(0, -1)) {
+      seen += batch.records.length
+      const rest = await batchesOf(fileSource(path, format), path, batch.position)
+      t.is(rest.flatMap((b) => b.records.map(({ a }) => a)).join(), TEXTS.slice(seen).join())
+      t.is(rest.flatMap((b) => b.failed ?? [])[0].where, `${path}:18002`)
+    }
+  })
+}
+
+test('a damaged or foreign file says what it is', async (t) => {
+  const packed = gzipSync('line\n'.repeat(1000))
+  await t.throwsAsync(readAll(fileWith(t, packed.subarray(0, -6)), lines()), {
+    message: /input: its gzip data is damaged/,
+  })
+  await t.throwsAsync(readAll(fileWith(t, packed.fill(0, 20, 30)), lines()), {
+    message: /input: its gzip data is damaged/,
+  })
+  await t.throwsAsync(readAll(fileWith(t, 'PK\x03\x04'), lines()), { message: /\.xlsx/ })
+})
+
+test('a line may be long, up to a limit', async (t) => {
+  const long = 'x'.repeat(5 << 20)
+  t.true((await readAll(fileWith(t, `1\n"${long}"\n2`), jsonLines())).records.join() === `1,${long},2`)
+  const path = fileWith(t, 'first\n')
+  truncateSync(path, 257 << 20)
+  await t.throwsAsync(readAll(path, lines()), { message: /input:2 is longer than the limit of 256 MiB/ })
+})
+
+test('a restore refuses a changed file, but not a copy or one that was read and deleted', async (t) => {
+  const content = 'line\n'.repeat(3000)
+  const path = fileWith(t, content)
+  const { batches } = await readAll(path, lines())
+  const check = (index) => fileSource(path, lines()).checkPosition(path, batches.at(index).position)
+
+  utimesSync(path, 1, 1)
+  await t.notThrowsAsync(check(0))
+  await t.throwsAsync(fileSource(path, lines(), { follow: true }).checkPosition(path, batches[0].position), {
+    message: /follow: false/,
+  })
+  appendFileSync(path, 'more\n')
+  await t.throwsAsync(check(-1), { message: /had 15000 bytes and now has 15005/ })
+  writeFileSync(path, `${content.slice(0, 7000)}X${content.slice(7001)}`)
+  await t.throwsAsync(check(0), { message: /its content is not/ })
+  rmSync(path)
+  await t.throwsAsync(check(0), { message: /it is gone/ })
+  await t.notThrowsAsync(check(-1))
+  await t.notThrowsAsync(fileSource(path, lines()).listSplits())
+})
+
+test('a file that grows while it is read is reported, and one that shrinks is an error', async (t) => {
+  const warnings = captureWarnings()
+  async function readWhile(change) {
+    const path = fileWith(t, 'line\n'.repeat(200_000))
+    let count = 0
+    for await (const { records } of fileSource(path, lines()).read(path, undefined, new AbortController().signal)) {
+      if (count === 0) change(path)
+      count += records.length
+    }
+    return count
+  }
+  t.is(await readWhile((path) => appendFileSync(path, 'more\n')), 200_000)
+  await until(() => warnings.some(({ code }) => code === 'TAILRACE_FILE_GREW'))
+  await t.throwsAsync(
+    readWhile((path) => truncateSync(path, 500_002)),
+    { message: /cut short/ },
+  )
+})
+
+test('reads more files at once than it may have descriptors', (t) => {
+  const root = folder(t)
+  for (let index = 0; index < 300; index++) writeFileSync(join(root, `${index}`), `${'x'.repeat(99)}\n`.repeat(2000))
+  const script = `import { fileSource, lines } from '${FILES_MODULE}'
+    const source = fileSource(process.argv[1], lines()), { signal } = new AbortController()
+    let count = 0
+    await Promise.all((await source.listSplits()).map(async (split) => {
+      for await (const { records } of source.read(split, undefined, signal)) count += records.length
+    }))
+    console.log(count)`
+  const command = [
+    '-c',
+    'ulimit -n 128 && exec "$@"',
+    'sh',
+    process.execPath,
+    '--input-type=module',
+    '-e',
+    script,
+    root,
+  ]
+  t.is(Number(execFileSync('sh', command)), 600_000)
+})
+
+function startReader(t, path, format) {
+  const script = `import { csv, fileSource, lines } from '${FILES_MODULE}'
+    const source = fileSource(process.argv[1], ${format}), controller = new AbortController()
+    process.on('SIGTERM', () => controller.abort())
+    console.log(source.replayable, source.sequential)
+    for await (const { records, caughtUp } of source.read((await source.listSplits())[0], undefined, controller.signal))
+      if (caughtUp || records.length > 0) console.log(caughtUp ? 'caught up' : JSON.stringify(records))`
+  const child = spawn(process.execPath, ['--input-type=module', '-e', script, '--', path], {
+    stdio: ['pipe', 'pipe', 'inherit'],
+  })
+  const reader = { child, output: '', exit: once(child, 'close') }
+  child.stdout.on('data', (data) => (reader.output += data))
+  t.teardown(() => child.kill('SIGKILL'))
+  return reader
+}
+
+test('standard input catches up, waits for a whole line, and lets the process exit when stopped', async (t) => {
+  const reader = startReader(t, '-', 'lines()')
+  reader.child.stdin.write('a\nb')
+  await until(() => reader.output.endsWith('["a"]\ncaught up\n'))
+  reader.child.stdin.write('c\n')
+  await until(() => reader.output.endsWith('["bc"]\ncaught up\n'))
+  reader.child.kill('SIGTERM')
+  t.deepEqual(await reader.exit, [0, null])
+  t.regex(reader.output, /^false false\n/)
+})
+
+test('standard input may be gzipped, and is read ahead to settle a cell', async (t) => {
+  const reader = startReader(t, '-', "csv({ columns: { n: 'number' } })")
+  reader.child.stdin.end(gzipSync('n;m\n1.234;\n2,5;\n'))
+  await reader.exit
+  t.regex(reader.output, /"n":1234\}[^]*"n":2\.5\}/)
+})
+
+test('a named pipe is read to its end', async (t) => {
+  const path = join(folder(t), 'pipe')
+  execFileSync('mkfifo', [path])
+  const reader = startReader(t, path, 'lines()')
+  await until(() => reader.output.includes('caught up'))
+  writeFileSync(path, 'a\n')
+  t.deepEqual(await reader.exit, [0, null])
+  t.regex(reader.output, /^false false\ncaught up\n\["a"\]\n/)
+})
