@@ -4,9 +4,9 @@
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { startJob } from 'tailrace'
+import { until } from '../support/waiting.js'
 import { CUT } from './amid-timers.js'
 
 const CLI = fileURLToPath(new URL('../../bin/tailrace.js', import.meta.url))
@@ -16,7 +16,7 @@ async function stopAtCut(parallelism, directory, output) {
   const checkpointing = { directory, interval: 3_600_000, retain: 1 }
   const options = { parallelism, keyGroups: 6, checkpointing, args: [output, 'cut'] }
   const job = await startJob(new URL('amid-timers.js', import.meta.url), options)
-  while ((await job.metrics()).operators[0].recordsOut < CUT) await sleep(10)
+  await until(async () => (await job.metrics()).operators[0].recordsOut >= CUT)
   await job.stop()
   rmSync(join(directory, 'tailrace.lock'))
 }

@@ -6,8 +6,8 @@ import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { waitUntil } from '../../scripts/services/support/network.js'
 import { rest } from '../support/flink.js'
+import { until } from '../support/waiting.js'
 import { SPLITS } from './flink-job.js'
 
 const [target] = process.argv.slice(2)
@@ -17,12 +17,12 @@ const flags = ['--flink', process.env.FLINK_URL, '--parallelism', '2', '--detach
 const id = execFileSync(process.execPath, ['bin/tailrace.js', 'run', job, ...flags, '--', folder, 'cut'], {
   encoding: 'utf8',
 }).trim()
-await waitUntil('the job to reach the cut', () => SPLITS.every((split) => existsSync(join(folder, split))))
+await until(() => SPLITS.every((split) => existsSync(join(folder, split))))
 
 // Not a stop, which would commit the output and wait for the calls.
 const request = { 'target-directory': `file://${folder}`, 'cancel-job': false }
 const { 'request-id': trigger } = await rest(`/jobs/${id}/savepoints`, 'POST', request)
 const progress = () => rest(`/jobs/${id}/savepoints/${trigger}`)
-await waitUntil('the savepoint', async () => (await progress()).status.id === 'COMPLETED')
+await until(async () => (await progress()).status.id === 'COMPLETED')
 cpSync(fileURLToPath((await progress()).operation.location), target, { recursive: true })
 rmSync(folder, { recursive: true })

@@ -1,20 +1,12 @@
 // Checkpoints that interrupt the firing of timers, and so save the records that wait behind them.
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { OutputTag, WatermarkStrategy } from 'tailrace'
 import { jobStatusOf } from '../../dist/bundle/internals.js'
-import {
-  gate,
-  hosted,
-  logSource,
-  memorySink,
-  metricsOf,
-  onDemand,
-  range,
-  sleep,
-  until,
-  warned,
-  warningsOf,
-} from '../support/jobs.js'
+import { hosted, logSource, memorySink, metricsOf, onDemand } from '../support/jobs.js'
+import { range } from '../support/lists.js'
+import { gate, until } from '../support/waiting.js'
+import { warned, warningsOf } from '../support/warnings.js'
 
 const FAILED = new OutputTag('failed')
 const KEYS = 8

@@ -2,8 +2,9 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
+import { counterIn } from '../support/counter.js'
+import { contentsOf } from '../support/folders.js'
 import { tailrace } from '../support/processes.js'
-import { contentsOf, counterIn } from '../support/counter.js'
 
 test('savepoint copies the checkpoint of a running job, and the copy stands alone', async (t) => {
   const counter = counterIn(t)

@@ -1,12 +1,11 @@
 // A real process follows a log, while the log is rotated and the process is killed in a seeded order.
-import { appendFileSync, copyFileSync, existsSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs'
-import { truncateSync, writeFileSync } from 'node:fs'
+import { appendFileSync, copyFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
-import { linesOf, startTailrace } from '../support/processes.js'
+import { committed, moduleAt, temporaryFolder } from '../support/folders.js'
 import { shuffled } from '../support/fuzzing.js'
-import { folder } from '../support/files.js'
+import { startTailrace } from '../support/processes.js'
 
 const FORMATS = {
   'app.csv': { header: 'n,text\n', encode: ({ n, text }) => `${n},${text}\n` },
@@ -63,20 +62,12 @@ class Log {
   }
 }
 
-function committed(output) {
-  const parts = existsSync(output) ? readdirSync(output).filter((name) => name.startsWith('part-')) : []
-  return parts
-    .toSorted()
-    .flatMap((name) => linesOf(readFileSync(join(output, name), 'utf8')).map((line) => JSON.parse(line)))
-}
-
 for (const [name, format] of Object.entries(FORMATS)) {
   test(`each line of ${name} comes out once and in order, through rotations, cut characters and kill -9`, async (t) => {
-    const root = folder(t)
+    const root = temporaryFolder(t)
     const [log, output] = [new Log(join(root, name), format), join(root, 'output')]
     const flags = ['--checkpoint-dir', join(root, 'state'), '--checkpoint-interval', '50ms']
-    const start = () =>
-      startTailrace(t, ['run', '__test__/support/modules/follow.js', ...flags, '--', log.path, output])
+    const start = () => startTailrace(t, ['run', moduleAt('follow'), ...flags, '--', log.path, output])
     const caughtUp = () => job.until(() => committed(output).length >= log.wholeLines)
 
     log.write()
@@ -97,6 +88,9 @@ for (const [name, format] of Object.entries(FORMATS)) {
     await caughtUp()
     job.child.kill('SIGTERM')
     t.is((await job.ended).code, 0)
-    t.deepEqual(committed(output), log.written)
+    t.deepEqual(
+      committed(output).map((line) => JSON.parse(line)),
+      log.written,
+    )
   })
 }

@@ -2,14 +2,13 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, tailrace } from '../support/processes.js'
-import { folder, range, sorted } from '../support/jobs.js'
-import { committed } from '../support/threads.js'
+import { committed, linesOf, moduleAt, temporaryFolder } from '../support/folders.js'
+import { range, sorted } from '../support/lists.js'
 import { BATCH, FATAL, LENGTH } from '../support/modules/numbers.js'
-import { moduleAt } from '../support/counter.js'
+import { tailrace } from '../support/processes.js'
 
 async function killedOnce(t, guarantee) {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   const flags = ['--checkpoint-dir', join(root, 'state'), '--checkpoint-interval', '20ms', '--guarantee', guarantee]
   const run = () => tailrace(t, ['run', moduleAt('numbers'), ...flags, '--', root])
   t.is((await run()).signal, 'SIGKILL')

@@ -4,8 +4,8 @@ import { readdirSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
-import { folder } from '../support/jobs.js'
-import { committed, runCli } from '../support/threads.js'
+import { committed, temporaryFolder } from '../support/folders.js'
+import { runCli } from '../support/threads.js'
 
 const KILLS = Number(process.env.TAILRACE_KILLS ?? 20)
 const SEED = Number(process.env.TAILRACE_SEED ?? 1)
@@ -25,7 +25,7 @@ test(`the output is that of a run without faults, through ${KILLS} SIGKILLs and 
     const flags = ['--parallelism', parallelism, '--checkpoint-dir', checkpoints, '--checkpoint-interval', '15ms']
     return runCli(t, 'payments', [...flags, '--', output, pause])
   }
-  const fresh = () => ({ checkpoints: folder(t), output: folder(t) })
+  const fresh = () => ({ checkpoints: temporaryFolder(t), output: temporaryFolder(t) })
   const faultless = fresh()
   t.is(await start(faultless, 1, 0).exit, 0)
   const expected = committed(faultless.output).toSorted()

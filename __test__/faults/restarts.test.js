@@ -2,7 +2,8 @@
 import { readdirSync, rmSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { failingOnce, gate, hosted, logSource, NEVER, onDemand } from '../support/jobs.js'
+import { failingOnce, hosted, logSource, onDemand } from '../support/jobs.js'
+import { gate, NEVER } from '../support/waiting.js'
 
 /** Fails its first attempt when `fail` is called. The build of the second waits for `beforeRebuild`. */
 async function restarting(t, checkpointing, beforeRebuild) {

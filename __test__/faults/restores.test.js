@@ -2,20 +2,11 @@ import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { fileSink, lines, MapStateDescriptor, ValueStateDescriptor } from 'tailrace'
-import {
-  counting,
-  folder,
-  hosted,
-  into,
-  logSource,
-  memorySink,
-  onDemand,
-  range,
-  until,
-  warned,
-  warningsOf,
-} from '../support/jobs.js'
-import { committed } from '../support/threads.js'
+import { committed, temporaryFolder } from '../support/folders.js'
+import { counting, hosted, logSource, memorySink, onDemand } from '../support/jobs.js'
+import { into, range } from '../support/lists.js'
+import { until } from '../support/waiting.js'
+import { warned, warningsOf } from '../support/warnings.js'
 
 const passed = (job, name, records) =>
   until(async () => (await job.metrics()).operators.find((each) => each.name === name).recordsIn >= records)
@@ -49,7 +40,7 @@ const countsOf = (from, to) =>
   ['left', 'right'].flatMap((name) => range(to - from, from).map((n) => `${name} ${n % 11} ${Math.floor(n / 11) + 1}`))
 
 test('rescaling 4 to 2 to 5 with commits pending, and two sinks in one folder', async (t) => {
-  const [output, checkpointing, held] = [folder(t), onDemand(t), {}]
+  const [output, checkpointing, held] = [temporaryFolder(t), onDemand(t), {}]
   const logs = { a: [], b: [], c: [] }
   const pending = () => readdirSync(output).filter((name) => name.startsWith('.'))
   let fed = 0
@@ -76,7 +67,7 @@ test('rescaling 4 to 2 to 5 with commits pending, and two sinks in one folder', 
 })
 
 test('an old savepoint can be restored twice, and neither run overwrites or repeats what came before it', async (t) => {
-  const [output, restoreFrom, logs] = [folder(t), join(folder(t), 'saved'), { a: range(100) }]
+  const [output, restoreFrom, logs] = [temporaryFolder(t), join(temporaryFolder(t), 'saved'), { a: range(100) }]
   const start = (options) => hosted(t, twoSinks(logs, output), { checkpointing: onDemand(t), ...options })
   const readAndStop = async (job, records) => {
     await Promise.all(['left', 'right'].map((name) => passed(job, name, records)))

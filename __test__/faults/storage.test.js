@@ -4,7 +4,8 @@ import { join } from 'node:path'
 import test from 'ava'
 import { decodeValue, encodeValue } from '../../dist/codec/document.js'
 import { readSavepoint, writeSavepoint } from '../../dist/native/checkpoints.js'
-import { contentsOf, counterIn } from '../support/counter.js'
+import { counterIn } from '../support/counter.js'
+import { contentsOf } from '../support/folders.js'
 
 async function finish(t, counter) {
   counter.feed(40)

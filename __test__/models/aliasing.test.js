@@ -1,11 +1,9 @@
 // Values that stay decoded between callbacks must behave as if they had been stored as bytes.
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import test from 'ava'
 import * as tailrace from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
+import { temporaryFolder } from '../support/folders.js'
 
 const { ListStateDescriptor, MapStateDescriptor, OutputTag, ReducingStateDescriptor, ValueStateDescriptor } = tailrace
 
@@ -141,8 +139,7 @@ for (const [size, padding] of [
 }
 
 test("a query's descriptor does not become the job's", async (t) => {
-  const directory = mkdtempSync(join(tmpdir(), 'tailrace-query-'))
-  t.teardown(() => rmSync(directory, { recursive: true }))
+  const directory = temporaryFolder(t)
   const sum = new ReducingStateDescriptor('sum', (a, b) => a + b, { ttl: 3_600_000 })
 
   async function run(number, beforehand) {

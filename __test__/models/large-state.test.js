@@ -1,10 +1,11 @@
 // The engine keeps state in other forms as it grows. No result may depend on the form.
 import test from 'ava'
 import fc from 'fast-check'
+import { range } from '../support/lists.js'
 import { keyedRecords, readAll, stateOperations } from '../support/models/operations.js'
 import { replayProgram } from '../support/models/process-model.js'
 import { KINDS } from '../support/models/program.js'
-import { holds, maybe, oneOf, parallelisms, range, scripts } from '../support/models/scripts.js'
+import { holds, maybe, oneOf, parallelisms, scripts } from '../support/models/scripts.js'
 
 const push = (key, ...operations) => ({ do: 'push', input: 'a', value: { id: 0, key, operations }, time: 0 })
 const toAllKeys = (...operations) => ({ do: 'push', input: 'b', value: { id: 0, operations }, time: 0 })

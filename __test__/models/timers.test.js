@@ -2,9 +2,10 @@ import assert from 'node:assert/strict'
 import test from 'ava'
 import fc from 'fast-check'
 import { startTestJob } from 'tailrace/testing'
+import { range } from '../support/lists.js'
 import { fuel, keyedRecords, timerOperations } from '../support/models/operations.js'
 import { replayProgram } from '../support/models/process-model.js'
-import { holds, int, listOf, oneOf, parallelisms, range, scripts, weighted } from '../support/models/scripts.js'
+import { holds, int, listOf, oneOf, parallelisms, scripts, weighted } from '../support/models/scripts.js'
 import { expectWarnings } from '../support/models/warnings.js'
 
 const warnings = expectWarnings('NO_WATERMARKS', 'EVENT_TIME_STALLED', 'TIMER_CUT_OFF')

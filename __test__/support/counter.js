@@ -1,15 +1,14 @@
-import { appendFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { appendFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { startJob } from 'tailrace'
+import { committed, moduleAt, temporaryFolder } from './folders.js'
+import { cancelledAfter } from './jobs.js'
+import { range } from './lists.js'
 import { startTailrace } from './processes.js'
-import { folder, range, until } from './jobs.js'
-import { committed } from './threads.js'
-
-export const moduleAt = (name) => fileURLToPath(new URL(`modules/${name}.js`, import.meta.url))
+import { until } from './waiting.js'
 
 /** A folder for modules/counter.js, with ways to feed it, run it and check it. */
-export function counterIn(t, root = folder(t)) {
+export function counterIn(t, root = temporaryFolder(t)) {
   const [input, checkpoints] = [join(root, 'input'), join(root, 'checkpoints')]
   const counts = new Map()
   const expected = []
@@ -28,9 +27,7 @@ export function counterIn(t, root = folder(t)) {
     caughtUp: () => until(() => counter.output().length >= expected.length),
     async start(options) {
       const checkpointing = { directory: checkpoints, interval: 20 }
-      const job = await startJob(moduleAt('counter'), { checkpointing, args: [root], ...options })
-      t.teardown(() => job.cancel().catch(() => {}))
-      return job
+      return cancelledAfter(t, await startJob(moduleAt('counter'), { checkpointing, args: [root], ...options }))
     },
     /** Leaves a stopped job that has committed that many more lines. */
     async runFor(lines) {
@@ -43,10 +40,4 @@ export function counterIn(t, root = folder(t)) {
       startTailrace(t, ['run', moduleAt('counter'), '--checkpoint-dir', checkpoints, ...flags, '--', root, change]),
   }
   return counter
-}
-
-/** Every file under a folder, with its bytes and the time of its last change. */
-export function contentsOf(root) {
-  const paths = readdirSync(root, { recursive: true }).map((name) => join(root, name))
-  return paths.toSorted().map((path) => [path, statSync(path).mtimeMs, statSync(path).isFile() && readFileSync(path)])
 }

@@ -1,6 +1,7 @@
 import { request } from 'node:http'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { startTailrace, temporaryFolder } from './processes.js'
+import { temporaryFolder } from './folders.js'
+import { startTailrace } from './processes.js'
+import { until } from './waiting.js'
 
 /** A request to a dashboard that a test has started. Unlike fetch, it lets the Host header be set. */
 export function ask(url, path, options = {}) {
@@ -19,11 +20,15 @@ export function ask(url, path, options = {}) {
 export const json = async (url, path, options) => JSON.parse((await ask(url, path, options)).body)
 
 export async function viewWhen(url, holds, options) {
-  for (const began = Date.now(); ; await sleep(20)) {
+  let last
+  const view = async () => {
     const { status, body } = await ask(url, '/api/job', options)
-    if (status === 200 && holds(JSON.parse(body).view)) return JSON.parse(body).view
-    if (Date.now() - began > 60_000) throw new Error(`It never came true: ${holds}\n${body.slice(0, 3000)}`)
+    last = body
+    return status === 200 && holds(JSON.parse(body).view) && JSON.parse(body).view
   }
+  return until(view, { what: holds, intervalMs: 20 }).catch((error) => {
+    throw new Error(`${error.message}\nThe last answer: ${last?.slice(0, 3000)}`, { cause: error })
+  })
 }
 
 /** Runs modules/dashboard.js under the command line, until it has done all that its input leads to. */
@@ -36,10 +41,10 @@ export async function startSample(t, { address = '0', parallelism = '2', env } =
   const signed = { headers: token === null ? {} : { authorization: `Bearer ${token}` } }
   // Each task gets the broadcast record.
   const counts = [5, 1, 5 + Number(parallelism), 1, 5, 2]
-  const isSettled = ({ status, operators, problems }) =>
+  const isAtRest = ({ status, operators, problems }) =>
     status === 'running' &&
     operators.every(({ recordsIn }, at) => recordsIn === counts[at]) &&
     operators[2].watermark === operators[0].watermark &&
     problems.some(({ kind }) => kind === 'warning')
-  return { run, url, token, signed, view: await viewWhen(url, isSettled, signed) }
+  return { run, url, token, signed, view: await viewWhen(url, isAtRest, signed) }
 }

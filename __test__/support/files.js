@@ -1,19 +1,13 @@
-import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileSource } from 'tailrace'
+import { temporaryFolder } from './folders.js'
 
 export const FILES_MODULE = import.meta.resolve('tailrace')
 
-export function folder(t) {
-  const path = realpathSync(mkdtempSync(join(tmpdir(), 'tailrace-files-')))
-  t.teardown(() => rmSync(path, { recursive: true, force: true }))
-  return path
-}
-
 export function fileWith(t, content, name = 'input') {
-  const path = join(folder(t), name)
+  const path = join(temporaryFolder(t), name)
   writeFileSync(path, content)
   return path
 }
@@ -29,19 +23,6 @@ export async function readAll(paths, format) {
   const batches = []
   for (const split of await source.listSplits()) batches.push(...(await batchesOf(source, split)))
   return { batches, records: batches.flatMap((b) => b.records), failed: batches.flatMap((b) => b.failed ?? []) }
-}
-
-/** Replaces the warnings that Node would print with a list. */
-export function captureWarnings() {
-  const warnings = []
-  process.removeAllListeners('warning').on('warning', (warning) => warnings.push(warning))
-  return warnings
-}
-
-export async function until(condition) {
-  for (const deadline = Date.now() + 20_000; !condition(); await sleep(5)) {
-    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${condition}`)
-  }
 }
 
 /** Reads a followed source as the engine does. `stop` returns the positions to start the next one from. */

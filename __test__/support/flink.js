@@ -1,19 +1,16 @@
-import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { controlService } from '../../scripts/services/support/control.js'
-import { linesOf, startTailrace, tailrace, temporaryFolder } from './processes.js'
+import { committed, namesIn, temporaryFolder } from './folders.js'
+import { startTailrace, tailrace } from './processes.js'
+import { until } from './waiting.js'
 
 export const jobFile = (name) => fileURLToPath(new URL(`../services/flink/jobs/${name}`, import.meta.url))
 export const EVERYTHING = jobFile('everything.js')
 
 export async function rest(path, method = 'GET', body) {
   return (await fetch(process.env.FLINK_URL + path, { method, body: JSON.stringify(body) })).json()
-}
-
-export async function until(condition) {
-  while (!(await condition())) await sleep(50)
 }
 
 /** Whatever an earlier test has left: no job runs, and both TaskManagers are there. */
@@ -38,14 +35,8 @@ export function succeeded(t, { code, stderr }) {
   t.is(code, 0, stderr)
 }
 
-const namesIn = (folder) => (existsSync(folder) ? readdirSync(folder) : [])
-
 /** The lines that a file sink has committed to `folder`/out, sorted. */
-export function committed(folder) {
-  const out = join(folder, 'out')
-  const parts = namesIn(out).filter((name) => name.startsWith('part-'))
-  return parts.flatMap((name) => linesOf(readFileSync(join(out, name), 'utf8'))).toSorted()
-}
+export const outputIn = (folder) => committed(join(folder, 'out')).toSorted()
 
 /** Lets everything.js read up to that time. */
 export function openGate(folder, time) {
@@ -57,7 +48,7 @@ export function openGate(folder, time) {
 export async function advance(run, folder, time) {
   openGate(folder, time + 1000)
   const counted = `count a${time % 7} ${time} `
-  await until(() => run.hasEnded || committed(folder).some((line) => line.startsWith(counted)))
+  await until(() => run.hasEnded || outputIn(folder).some((line) => line.startsWith(counted)))
   if (run.hasEnded) throw new Error(`The job ended early:\n${run.stderr}`)
 }
 
@@ -76,11 +67,11 @@ export async function isExact(t, folder) {
   if (local === undefined) {
     const own = temporaryFolder(t)
     succeeded(t, await tailrace(t, ['run', EVERYTHING, '--', own]))
-    local = committed(own)
+    local = outputIn(own)
     const kinds = new Set(local.map((line) => line.split(' ')[0]))
     t.deepEqual([...kinds], ['count', 'pair', 'round', 'session', 'timer'])
   }
-  const output = committed(folder)
+  const output = outputIn(folder)
   const at = local.findIndex((line, index) => line !== output[index])
   t.deepEqual(output.slice(Math.max(at, 0), at + 3), local.slice(Math.max(at, 0), at + 3))
   t.is(output.length, local.length)

@@ -1,62 +1,16 @@
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
+// Jobs in the test's own process, with sources and sinks in memory.
 import { StreamExecutionEnvironment, ValueStateDescriptor, WatermarkStrategy } from 'tailrace'
-import { startOnThisThread } from './on-this-thread.js'
+import { moduleAt, temporaryFolder } from './folders.js'
+import { into } from './lists.js'
 import { builds } from './modules/hosted.js'
+import { startOnThisThread } from './on-this-thread.js'
+import './warnings.js'
 
-export { sleep }
-export const NEVER = new Promise(() => {})
 export const HOUR = 3_600_000
 export const COUNT = new ValueStateDescriptor('count')
 
-const warnings = []
-process.removeAllListeners('warning')
-process.on('warning', (warning) => warnings.push(warning))
-
-/** Tests run side by side, so each finds its warnings by a name of its own. */
-export const warningsOf = (code, name) =>
-  warnings.filter((warning) => warning.code === `TAILRACE_${code}` && warning.message.includes(name))
-export const warned = async (code, name) => (await until(() => warningsOf(code, name)[0])).message
-
-export async function until(condition) {
-  for (const began = Date.now(); Date.now() - began < 40_000; await sleep(2)) {
-    const value = await condition()
-    if (value) return value
-  }
-  throw new Error(`It never came true: ${condition}`)
-}
-
-/** Resolves with the value once it has stayed the same through many turns of the job's loop. */
-export async function steady(read) {
-  let [last, turns] = [await read(), 0]
-  await until(async () => {
-    const value = await read()
-    turns = value === last ? turns + 1 : 0
-    last = value
-    return turns >= 30
-  })
-  return last
-}
-
-export function gate() {
-  let open
-  const opened = new Promise((resolve) => (open = resolve))
-  return { opened, open }
-}
-
-export function folder(t) {
-  const path = mkdtempSync(join(tmpdir(), 'tailrace-jobs-'))
-  t.teardown(() => rmSync(path, { recursive: true, force: true }))
-  return path
-}
-
 /** Checkpoints that happen only when asked for. */
-export const onDemand = (t) => ({ directory: folder(t), interval: HOUR })
-export const range = (length, from = 0) => Array.from({ length }, (_, i) => from + i)
-export const sorted = (numbers) => numbers.toSorted((a, b) => a - b)
-export const into = (list) => (record) => void list.push(record)
+export const onDemand = (t) => ({ directory: temporaryFolder(t), interval: HOUR })
 export const ascending = (options) => WatermarkStrategy.forMonotonousTimestamps({ timestamp: (n) => n, ...options })
 export const metricsOf = async (job, name) => (await job.metrics()).operators.find((each) => each.name === name)
 
@@ -71,10 +25,10 @@ export const run = async (t, build, options) => (await inline(t, build, options)
 /** Runs `build` as a job module, so that it can have any parallelism and still close over the test's variables. */
 export async function hosted(t, build, options) {
   const args = [String(builds.push(build) - 1)]
-  return cancelledAfter(t, await startOnThisThread(new URL('modules/hosted.js', import.meta.url), { ...options, args }))
+  return cancelledAfter(t, await startOnThisThread(moduleAt('hosted'), { ...options, args }))
 }
 
-function cancelledAfter(t, job) {
+export function cancelledAfter(t, job) {
   t.teardown(() => job.cancel().catch(() => {}))
   return job
 }

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, readdirSync, rmSync, truncateSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -9,14 +8,9 @@ import { Worker } from 'node:worker_threads'
 import test from 'ava'
 import { TailraceError } from '../../dist/base/errors.js'
 import { CheckpointFolder, readSavepoint, writeSavepoint } from '../../dist/native/checkpoints.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const MODULE = JSON.stringify(new URL('../../dist/native/checkpoints.js', import.meta.url).href)
-
-function scratch(t) {
-  const directory = mkdtempSync(join(tmpdir(), 'tailrace-checkpoints-'))
-  t.teardown(() => rmSync(directory, { recursive: true }))
-  return directory
-}
 
 function open(t, directory, retain = 2) {
   const folder = CheckpointFolder.open(directory, retain)
@@ -101,7 +95,7 @@ function assertWhole(t, saved) {
 }
 
 test('kill -9 loses no complete checkpoint, and frees the lock', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   for (let round = 0; round < 12; round++) {
     const writer = await startWriter(t, directory)
     t.throws(() => CheckpointFolder.open(directory, 1), fault('CHECKPOINT_LOCKED', directory))
@@ -118,7 +112,7 @@ test('kill -9 loses no complete checkpoint, and frees the lock', async (t) => {
 })
 
 test('the latest checkpoint of a running job can be copied', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   const writer = await startWriter(t, join(directory, 'job'))
   const early = readSavepoint(join(directory, 'job'))
   for (let id = early.id; id < early.id + 40;) {
@@ -135,7 +129,7 @@ test('the latest checkpoint of a running job can be copied', async (t) => {
 })
 
 test('names of any text and bytes of any size come back', async (t) => {
-  const folder = open(t, join(scratch(t), 'made', 'on', 'demand'))
+  const folder = open(t, join(temporaryFolder(t), 'made', 'on', 'demand'))
   t.is(folder.latest(), undefined)
   const names = ['', '\n', '\0', '../up', '"', '\ud800', '\ud801', '\ufffd', '🙂', '__proto__']
   const sizes = [0, 1, 1024, 1025, 3_000_000]
@@ -154,7 +148,7 @@ test('names of any text and bytes of any size come back', async (t) => {
 })
 
 test('writes that overlap apply in order', async (t) => {
-  const folder = open(t, scratch(t))
+  const folder = open(t, temporaryFolder(t))
   const entries = Array.from({ length: 20 }, (_, id) => [`key ${id}`, 'set'])
   await Promise.all(entries.map((entry, id) => folder.write(id, [changes([entry])])))
   t.deepEqual([...replay(folder.latest().read('state'))], entries)
@@ -167,7 +161,7 @@ test('changes are refused after any failed write', async (t) => {
     [2, [{ name: 'state', mode: 'changes', bytes: Buffer.from('cut') }], 'in the part "state"'],
   ]
   for (const [id, parts, message] of badWrites) {
-    const folder = open(t, scratch(t))
+    const folder = open(t, temporaryFolder(t))
     await Promise.all([
       folder.write(1, [changes([['a', '1']])]),
       t.throwsAsync(folder.write(id, parts), fault('CHECKPOINT_INVALID', message)),
@@ -178,7 +172,7 @@ test('changes are refused after any failed write', async (t) => {
 })
 
 test('close frees the lock at once, even during a write', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   const folder = open(t, directory)
   t.throws(() => CheckpointFolder.open(directory, 1), fault('CHECKPOINT_LOCKED', directory))
   const outcome = folder.write(1, [blob('big', 'x'.repeat(20_000_000))]).then(
@@ -193,7 +187,7 @@ test('close frees the lock at once, even during a write', async (t) => {
 })
 
 test('a worker thread that is terminated during a write frees the lock', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   const source = `
     const { parentPort, workerData } = require('node:worker_threads')
     import(${MODULE}).then(async ({ CheckpointFolder }) => {
@@ -211,7 +205,7 @@ test('a worker thread that is terminated during a write frees the lock', async (
 })
 
 test('a damaged checkpoint names its file and the older ones', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   const folder = open(t, directory, 3)
   for (const id of [1, 2, 3]) await folder.write(id, [blob('id', `${id}`)])
   folder.close()
@@ -222,7 +216,7 @@ test('a damaged checkpoint names its file and the older ones', async (t) => {
 })
 
 test('wrong directories and settings get clear errors', async (t) => {
-  const directory = scratch(t)
+  const directory = temporaryFolder(t)
   const [missing, file, savepoint] = ['missing', 'file', 'savepoint'].map((name) => join(directory, name))
   writeFileSync(file, '')
   await writeSavepoint(savepoint, 9, [blob('a', 'kept')])

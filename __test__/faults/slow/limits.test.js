@@ -1,7 +1,9 @@
 // The limits that take much memory or time to reach. The others are tested beside what they limit.
 import test from 'ava'
 import { ListStateDescriptor, MapStateDescriptor, TumblingProcessingTimeWindows } from 'tailrace'
-import { hosted, NEVER, range, run } from '../../support/jobs.js'
+import { hosted, run } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
+import { NEVER } from '../../support/waiting.js'
 
 const MAX_ITEMS = 16_000_000
 const LARGE = 'x'.repeat(2 ** 20)

@@ -1,32 +1,30 @@
 import test from 'ava'
 import { startJob } from 'tailrace'
 import { readSavepoint } from '../../../dist/native/checkpoints.js'
-import { folder, sleep } from '../../support/jobs.js'
+import { moduleAt, temporaryFolder } from '../../support/folders.js'
 import { TAIL } from '../../support/modules/timers.js'
-import { moduleAt } from '../../support/counter.js'
+import { until } from '../../support/waiting.js'
 
 const TIMERS = Number(process.env.TIMERS ?? 10_000_000)
+const TIMEOUT_MS = 600_000
 const MIB = 2 ** 20
 
 const operator = ({ operators }, name) => operators.find((each) => each.name === name)
 
-async function waitFor(job, condition) {
-  for (; ; await sleep(100)) {
-    const metrics = await job.metrics()
-    if (condition(metrics)) return metrics
-  }
-}
-
 test('ten million timers due at once, into a slow sink, leave room for checkpoints, stop and cancel', async (t) => {
-  t.timeout(600_000)
-  const directory = folder(t)
+  t.timeout(TIMEOUT_MS)
+  const directory = temporaryFolder(t)
   const start = async (parallelism, pause, interval) => {
     const options = { parallelism, checkpointing: { directory, interval }, args: [String(TIMERS), String(pause)] }
     const job = await startJob(moduleAt('timers'), options)
     t.teardown(() => job.cancel())
     return job
   }
-  const firing = (job) => waitFor(job, (metrics) => operator(metrics, 'slow').recordsIn > 20_000)
+  const firing = (job) =>
+    until(async () => operator(await job.metrics(), 'slow').recordsIn > 20_000, {
+      intervalMs: 100,
+      timeoutMs: TIMEOUT_MS,
+    })
   const checkpoints = async (job, count) => {
     for (let taken = 0; taken < count; taken++) await job.checkpoint()
     return { metrics: await job.metrics(), rss: process.memoryUsage.rss() }

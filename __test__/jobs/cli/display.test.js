@@ -1,7 +1,7 @@
 import test from 'ava'
 import { statusParts } from '../../../dist/cli/display/lines.js'
 import { formatBytes, formatDuration, formatShort, formatWatermark } from '../../../dist/monitor/format.js'
-import { folder } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { tailrace } from '../../support/processes.js'
 
 const view = (takenAt, source, rest) => ({
@@ -45,7 +45,7 @@ test('without a terminal, --progress plain gives a summary and no control codes'
 })
 
 test('the summary says why a job that had finished reads nothing', async (t) => {
-  const words = ['run', 'examples/flights/job.ts', '--progress', 'plain', '--checkpoint-dir', folder(t)]
+  const words = ['run', 'examples/flights/job.ts', '--progress', 'plain', '--checkpoint-dir', temporaryFolder(t)]
   t.notRegex((await tailrace(t, words)).stderr, /already ended/)
   t.regex((await tailrace(t, words)).stderr, /resumed from checkpoint \d+; its input had already ended/)
 })

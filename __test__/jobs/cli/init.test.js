@@ -3,7 +3,8 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'nod
 import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
-import { linesOf, root, startNode, tailrace, temporaryFolder } from '../../support/processes.js'
+import { linesOf, root, temporaryFolder } from '../../support/folders.js'
+import { startNode, tailrace } from '../../support/processes.js'
 
 const npm = (cwd, script) => promisify(execFile)('npm', ['run', '--silent', script], { cwd })
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))

@@ -2,8 +2,11 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { EventTimeSessionWindows, MapStateDescriptor, registerClass, TumblingEventTimeWindows } from 'tailrace'
-import { ascending, hosted, logSource, metricsOf, onDemand, range, until } from '../../support/jobs.js'
-import { root, tailrace, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
+import { ascending, hosted, logSource, metricsOf, onDemand } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
+import { tailrace } from '../../support/processes.js'
+import { until } from '../../support/waiting.js'
 
 const SAVEPOINT = join(root, '__test__/fixtures/format-1/savepoint')
 

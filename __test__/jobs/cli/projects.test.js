@@ -4,7 +4,8 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'ava'
 import { startJob } from 'tailrace'
-import { root, startNode, tailrace, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
+import { startNode, tailrace } from '../../support/processes.js'
 
 function project(t, files, manifest = { type: 'module' }) {
   const folder = temporaryFolder(t)

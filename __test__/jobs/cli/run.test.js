@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, startTailrace, tailrace, temporaryFolder } from '../../support/processes.js'
+import { linesOf, moduleAt, root, temporaryFolder } from '../../support/folders.js'
+import { startTailrace, tailrace } from '../../support/processes.js'
 
-const job = (name) => `__test__/support/modules/${name}.js`
 const numbersBelow = (end) => Array.from({ length: end }, (_, number) => String(number))
 
 test('--help and --version go to standard output', async (t) => {
@@ -22,7 +22,7 @@ test('a wrong call exits with 2', async (t) => {
 })
 
 test('print writes strings as they are and the rest as JSON', async (t) => {
-  const { code, stdout } = await tailrace(t, ['run', job('values'), '--', '--flag', 'two words'])
+  const { code, stdout } = await tailrace(t, ['run', moduleAt('values'), '--', '--flag', 'two words'])
   t.is(code, 0)
   t.deepEqual(linesOf(stdout), [
     'plain "text"',
@@ -33,7 +33,7 @@ test('print writes strings as they are and the rest as JSON', async (t) => {
 })
 
 test('all output reaches a slow reader before the exit, which an open timer does not delay', async (t) => {
-  const run = startTailrace(t, ['run', job('count'), '--', '300000'])
+  const run = startTailrace(t, ['run', moduleAt('count'), '--', '300000'])
   run.child.stdout.on('data', () => {
     run.child.stdout.pause()
     setTimeout(() => run.child.stdout.resume(), 5)
@@ -44,14 +44,14 @@ test('all output reaches a slow reader before the exit, which an open timer does
 })
 
 test('a closed pipe ends the run quietly', async (t) => {
-  const run = startTailrace(t, ['run', job('endless')])
+  const run = startTailrace(t, ['run', moduleAt('endless')])
   await run.until(() => run.stdout !== '')
   run.child.stdout.destroy()
   t.like(await run.ended, { code: 0, stderr: '' })
 })
 
 test('a signal stops the job, and the next run goes on from there', async (t) => {
-  const args = ['run', job('endless'), '--checkpoint-dir', temporaryFolder(t)]
+  const args = ['run', moduleAt('endless'), '--checkpoint-dir', temporaryFolder(t)]
   const printed = []
   for (const signal of ['SIGINT', 'SIGTERM']) {
     const run = startTailrace(t, args)
@@ -65,7 +65,7 @@ test('a signal stops the job, and the next run goes on from there', async (t) =>
 })
 
 test('a second signal cancels a job that does not stop', async (t) => {
-  const run = startTailrace(t, ['run', job('endless'), '--', 'stuck'])
+  const run = startTailrace(t, ['run', moduleAt('endless'), '--', 'stuck'])
   await run.until(() => run.stdout !== '')
   run.child.kill('SIGTERM')
   await run.until(() => run.stderr.includes('stopping'))

@@ -4,19 +4,11 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import { fileSource, lines, ListStateDescriptor, ValueStateDescriptor } from 'tailrace'
-import {
-  counting,
-  failingOnce,
-  folder,
-  gate,
-  hosted,
-  inline,
-  into,
-  logSource,
-  range,
-  until,
-} from '../../support/jobs.js'
 import { ask, json, viewWhen } from '../../support/dashboard.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { counting, failingOnce, hosted, inline, logSource } from '../../support/jobs.js'
+import { into, range } from '../../support/lists.js'
+import { gate, until } from '../../support/waiting.js'
 
 const dashboard = { port: 0 }
 const named = ({ operators }, name) => operators.find((one) => one.name === name)
@@ -133,7 +125,7 @@ test('a job is unhealthy while it restarts, and its failure is listed', async (t
 })
 
 test('the progress of files counts their bytes on disk, also of those not yet begun', async (t) => {
-  const [directory, { opened, open }] = [folder(t), gate()]
+  const [directory, { opened, open }] = [temporaryFolder(t), gate()]
   const text = range(500_000).join('\n')
   const files = { 'a.txt': Buffer.from(text), 'b.txt.gz': gzipSync(text) }
   for (const [name, bytes] of Object.entries(files)) writeFileSync(join(directory, name), bytes)

@@ -4,9 +4,10 @@ import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { inspect } from 'node:util'
 import test from 'ava'
-import { tailrace, temporaryFolder } from '../../support/processes.js'
-import { ERROR, KEY, NAME, RULE, START, TAG } from '../../support/modules/dashboard.js'
 import { ask, json, startSample } from '../../support/dashboard.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { ERROR, KEY, NAME, RULE, START, TAG } from '../../support/modules/dashboard.js'
+import { tailrace } from '../../support/processes.js'
 
 const statusOf = async (...args) => (await ask(...args)).status
 

@@ -2,7 +2,9 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { fileSource, JobError, jsonLines, MapStateDescriptor, TumblingEventTimeWindows } from 'tailrace'
-import { ascending, COUNT, counting, folder, hosted, onDemand, run, warned } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { ascending, COUNT, counting, hosted, onDemand, run } from '../../support/jobs.js'
+import { warned } from '../../support/warnings.js'
 
 const keyed = (env, processElement, more) =>
   env
@@ -159,7 +161,7 @@ test('a timer without watermarks is a warning', async (t) => {
 })
 
 test('a missing file and a malformed line say where', async (t) => {
-  const path = join(folder(t), 'in.jsonl')
+  const path = join(temporaryFolder(t), 'in.jsonl')
   const read = () => run(t, (env) => env.fromSource(fileSource(path, jsonLines())))
   await t.throwsAsync(read(), { instanceOf: JobError, message: /in\.jsonl/ })
   writeFileSync(path, '1\n{oops\n')

@@ -1,22 +1,10 @@
 import test from 'ava'
 import { MapStateDescriptor } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import {
-  ascending,
-  endedSource,
-  gate,
-  hosted,
-  inline,
-  into,
-  memorySink,
-  metricsOf,
-  onDemand,
-  range,
-  sorted,
-  steady,
-  until,
-  warned,
-} from '../../support/jobs.js'
+import { ascending, endedSource, hosted, inline, memorySink, metricsOf, onDemand } from '../../support/jobs.js'
+import { into, range, sorted } from '../../support/lists.js'
+import { gate, steady, until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 const RULES = new MapStateDescriptor('rules')
 

@@ -2,24 +2,22 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { JobError } from 'tailrace'
+import { temporaryFolder } from '../../support/folders.js'
 import {
   COUNT,
   counting,
   endedSource,
   failingOnce,
-  folder,
   hosted,
   inline,
-  into,
   logSource,
   memorySink,
   metricsOf,
   onDemand,
-  range,
   run,
-  sorted,
-  until,
 } from '../../support/jobs.js'
+import { into, range, sorted } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
 
 const counted =
   (source, sink = memorySink()) =>
@@ -58,7 +56,7 @@ test('checkpoint() resolves once its output is committed, and a resume starts fr
 })
 
 test('a savepoint starts a new job, whose own checkpoints then win over it', async (t) => {
-  const [logs, jobIds, restoreFrom] = [{ a: [1] }, [], join(folder(t), 'savepoint')]
+  const [logs, jobIds, restoreFrom] = [{ a: [1] }, [], join(temporaryFolder(t), 'savepoint')]
   const build = counted(logSource(logs), memorySink({ open: ({ jobId }) => jobIds.push(jobId) }))
   const original = onDemand(t)
   const first = await inline(t, build, { checkpointing: original })
@@ -84,7 +82,7 @@ test('a savepoint starts a new job, whose own checkpoints then win over it', asy
 })
 
 test('a savepoint needs no checkpointing, and one that cannot be written leaves the job running', async (t) => {
-  const [path, build] = [folder(t), counted(logSource({ a: [1, 2] }))]
+  const [path, build] = [temporaryFolder(t), counted(logSource({ a: [1, 2] }))]
   const job = await inline(t, build)
   await countReaches(job, 2)
   writeFileSync(join(path, 'file'), '')
@@ -117,7 +115,7 @@ for (const step of ['recover', 'open', 'write', 'prepare', 'commit']) {
     const source = endedSource({ a: range(3000), b: range(3000, 3000) })
     const job = await hosted(t, (env) => env.fromSource(source).rebalance().sinkTo(sink), {
       parallelism: 2,
-      checkpointing: { directory: folder(t), interval: 1 },
+      checkpointing: { directory: temporaryFolder(t), interval: 1 },
       restart: { attempts: 1, delay: 0 },
     })
     const { metrics } = await job.result

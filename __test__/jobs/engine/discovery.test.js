@@ -1,20 +1,9 @@
 // Event time in a source whose splits come and go.
 import test from 'ava'
 import { TumblingEventTimeWindows, WatermarkStrategy } from 'tailrace'
-import {
-  ascending,
-  counting,
-  endedSource,
-  hosted,
-  inline,
-  into,
-  logSource,
-  metricsOf,
-  NEVER,
-  onDemand,
-  steady,
-  until,
-} from '../../support/jobs.js'
+import { ascending, counting, endedSource, hosted, inline, logSource, metricsOf, onDemand } from '../../support/jobs.js'
+import { into } from '../../support/lists.js'
+import { NEVER, steady, until } from '../../support/waiting.js'
 
 const windowed = (stream, fired) =>
   stream

@@ -1,24 +1,21 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { OutputTag, TumblingEventTimeWindows, WatermarkStrategy } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
 import {
   ascending,
   endedSource,
-  gate,
   hosted,
   inline,
-  into,
   logSource,
   memorySink,
   metricsOf,
-  NEVER,
   onDemand,
-  range,
   run,
-  sleep,
-  until,
-  warned,
 } from '../../support/jobs.js'
+import { into, range } from '../../support/lists.js'
+import { gate, NEVER, until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 const LATE = new OutputTag('late')
 const windowed = (stream) => stream.windowAll(TumblingEventTimeWindows.of(10))

@@ -2,12 +2,14 @@ import { appendFileSync, readdirSync, renameSync, rmSync, writeFileSync } from '
 import { join } from 'node:path'
 import test from 'ava'
 import { csv, fileSink, fileSource, jsonLines, lines, OutputTag, StreamExecutionEnvironment } from 'tailrace'
-import { fileWith, folder, readAll, until } from '../../support/files.js'
+import { fileWith, readAll } from '../../support/files.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
 
 const environment = (options) => StreamExecutionEnvironment.getExecutionEnvironment(options)
 
 test('a job turns CSV into JSON Lines and diverts a bad row', async (t) => {
-  const [path, out] = [fileWith(t, 'n\n1\nx\n2\n'), folder(t)]
+  const [path, out] = [fileWith(t, 'n\n1\nx\n2\n'), temporaryFolder(t)]
   const bad = new OutputTag('bad')
   const env = environment()
   const rows = env.fromSource(fileSource(path, csv({ columns: { n: 'number' } }))).onError(bad)
@@ -30,7 +32,7 @@ test('a bad line or a missing file fails the job', async (t) => {
 })
 
 test('a restored job refuses a changed file, and does not miss a deleted one', async (t) => {
-  const [path, endless, directory, out] = [fileWith(t, 'a\n'), fileWith(t, ''), folder(t), folder(t)]
+  const [path, endless, directory, out] = [fileWith(t, 'a\n'), fileWith(t, ''), temporaryFolder(t), temporaryFolder(t)]
   async function run() {
     const env = environment({ checkpointing: { directory, interval: 50 } })
     const streams = [fileSource(path, lines()), fileSource(endless, lines(), { follow: true })].map((source) =>
@@ -50,7 +52,7 @@ test('a restored job refuses a changed file, and does not miss a deleted one', a
 })
 
 test('a followed file that is rotated between two runs comes out once, in order', async (t) => {
-  const [path, directory, out] = [fileWith(t, 'a\n', 'app.log'), folder(t), folder(t)]
+  const [path, directory, out] = [fileWith(t, 'a\n', 'app.log'), temporaryFolder(t), temporaryFolder(t)]
   async function runUntil(last) {
     const seen = []
     const env = environment({ checkpointing: { directory, interval: 50 } })

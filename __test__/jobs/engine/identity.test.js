@@ -1,7 +1,10 @@
 import test from 'ava'
 import { OutputTag } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import { COUNT, counting, inline, into, logSource, onDemand, until, warned, warningsOf } from '../../support/jobs.js'
+import { COUNT, counting, inline, logSource, onDemand } from '../../support/jobs.js'
+import { into } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
+import { warned, warningsOf } from '../../support/warnings.js'
 
 const keyed = (stream) => stream.keyBy(() => 'k')
 const summing = () => ({

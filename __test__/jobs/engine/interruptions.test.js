@@ -1,8 +1,11 @@
 // A job of many shapes at once is stopped, cancelled and failed at seeded points, and resumed at other parallelisms.
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
 import { MapStateDescriptor, TumblingEventTimeWindows } from 'tailrace'
-import { ascending, endedSource, folder, hosted, memorySink, range, sleep } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { ascending, endedSource, hosted, memorySink } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
 
 const RULES = new MapStateDescriptor('rules')
 const LENGTH = 1500
@@ -48,7 +51,7 @@ const life = fc.record({
 
 fc.sample(fc.noBias(fc.array(life, { minLength: 3, maxLength: 6 })), { seed: 1, numRuns: 4 }).forEach((lives, run) => {
   test.serial(`interruptions change no result (run ${run})`, async (t) => {
-    const checkpointing = { directory: folder(t), interval: 1 }
+    const checkpointing = { directory: temporaryFolder(t), interval: 1 }
     let failing = false
     const sink = memorySink({ prepare: () => failing && Promise.reject(new Error('planned')) })
     for (const { parallelism, batch, after, ending } of [...lives, { parallelism: 2, batch: 10 }]) {

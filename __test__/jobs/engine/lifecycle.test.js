@@ -1,36 +1,31 @@
 import { execFile } from 'node:child_process'
 import { getEventListeners } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import test from 'ava'
 import { JobError, ListStateDescriptor, MapStateDescriptor, TumblingEventTimeWindows } from 'tailrace'
-import { builds } from '../../support/modules/hosted.js'
-import { startOnThisThread } from '../../support/on-this-thread.js'
+import { temporaryFolder } from '../../support/folders.js'
 import {
   ascending,
   COUNT,
   counting,
   endedSource,
   failingOnce,
-  folder,
-  gate,
   hosted,
   HOUR,
   inline,
-  into,
   logSource,
   memorySink,
   metricsOf,
-  NEVER,
   onDemand,
-  range,
   run,
-  sleep,
-  steady,
-  until,
-  warned,
-  warningsOf,
 } from '../../support/jobs.js'
+import { into, range } from '../../support/lists.js'
+import { builds } from '../../support/modules/hosted.js'
+import { startOnThisThread } from '../../support/on-this-thread.js'
+import { gate, NEVER, steady, until } from '../../support/waiting.js'
+import { warned, warningsOf } from '../../support/warnings.js'
 
 const passing = (lifecycle) => ({ processElement: (record, _ctx, out) => out.collect(record), ...lifecycle })
 const endless = {
@@ -63,7 +58,7 @@ test('a result has its status, and the figures and counters of each operator, su
   t.deepEqual(await job.metrics(), metrics)
   t.is((await job.stop()).status, 'finished')
   t.is((await job.cancel()).status, 'finished')
-  await t.throwsAsync(job.savepoint(folder(t)), { message: /has ended/ })
+  await t.throwsAsync(job.savepoint(temporaryFolder(t)), { message: /has ended/ })
 })
 
 test("options override the module's field by field", async (t) => {
@@ -76,7 +71,7 @@ test("options override the module's field by field", async (t) => {
   const job = await startOnThisThread(new URL('../../support/modules/with-options.js', import.meta.url), {
     args: [String(index - 1), 'x'],
     parallelism: undefined,
-    checkpointing: { directory: folder(t) },
+    checkpointing: { directory: temporaryFolder(t) },
     restart: { attempts: 1 },
   })
   t.deepEqual(calls, [['x'], ['x']])
@@ -97,7 +92,7 @@ test('wrong options are refused by name', async (t) => {
     [{ checkpointing: { guarantee: 'twice' } }, /at-most-once/],
     [{ restart: { attempts: -1 } }, /restart.attempts/],
     [{ signal: {} }, /AbortSignal/],
-    [{ restoreFrom: `${folder(t)}/absent` }, /absent/],
+    [{ restoreFrom: `${temporaryFolder(t)}/absent` }, /absent/],
   ]
   for (const [options, message] of refused)
     await t.throwsAsync(
@@ -245,7 +240,7 @@ test('a stop during a restart skips the delay, and redoes the commit that failed
         .sinkTo(sink)
         .name('interrupted'),
     {
-      checkpointing: { directory: folder(t), interval: 5 },
+      checkpointing: { directory: temporaryFolder(t), interval: 5 },
       restart: { attempts: 1, delay: HOUR },
     },
   )
@@ -426,7 +421,9 @@ test('a job with no input at all finishes', async (t) => {
 for (const [ending, printed] of Object.entries({ stop: 'stopped', cancel: 'cancelled', fail: 'JobError' })) {
   test(`the process exits by itself after a ${ending}`, async (t) => {
     const script = fileURLToPath(new URL('../../support/modules/exits.js', import.meta.url))
-    const { stdout } = await promisify(execFile)(process.execPath, [script, ending, folder(t)], { timeout: 30_000 })
+    const { stdout } = await promisify(execFile)(process.execPath, [script, ending, temporaryFolder(t)], {
+      timeout: 30_000,
+    })
     t.is(stdout.trim(), printed)
   })
 }

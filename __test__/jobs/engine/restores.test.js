@@ -1,8 +1,13 @@
 // A restore must not change a result, or must say why it cannot go on.
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { MapStateDescriptor, StreamExecutionEnvironment, TumblingEventTimeWindows } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import { ascending, folder, logSource, range, sleep, until, warningsOf } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { ascending, logSource } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
+import { warningsOf } from '../../support/warnings.js'
 
 const RULES = new MapStateDescriptor('rules')
 const values = (job) => job.take('out').map(({ value }) => value)
@@ -80,7 +85,7 @@ for (const parallelism of [1, 2, 3]) {
 }
 
 test('a checkpoint covers only what a loop over executeAndCollect() has consumed', async (t) => {
-  const checkpointing = { directory: folder(t), interval: 1 }
+  const checkpointing = { directory: temporaryFolder(t), interval: 1 }
   const records = () =>
     StreamExecutionEnvironment.getExecutionEnvironment({ checkpointing })
       .fromSource({

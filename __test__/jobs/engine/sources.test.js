@@ -3,22 +3,17 @@ import { OutputTag, RichSourceFunction } from 'tailrace'
 import {
   endedSource,
   failingOnce,
-  gate,
   hosted,
   HOUR,
   inline,
-  into,
   logSource,
   metricsOf,
-  NEVER,
   onDemand,
-  range,
   run,
-  sorted,
-  steady,
-  until,
-  warned,
 } from '../../support/jobs.js'
+import { into, range, sorted } from '../../support/lists.js'
+import { gate, NEVER, steady, until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 test('splits are dealt to the tasks, and each is read once', async (t) => {
   const seen = []

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { MapStateDescriptor, OutputTag } from 'tailrace'
 import {
@@ -5,22 +6,16 @@ import {
   COUNT,
   endedSource,
   failingOnce,
-  gate,
   hosted,
   inline,
-  into,
   logSource,
   memorySink,
-  NEVER,
   onDemand,
-  range,
   run,
-  sleep,
-  sorted,
-  steady,
-  until,
-  warned,
 } from '../../support/jobs.js'
+import { into, range, sorted } from '../../support/lists.js'
+import { gate, NEVER, steady, until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 const BAD = new OutputTag('bad')
 const boom = () => {

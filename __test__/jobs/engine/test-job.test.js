@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { JobError, MapStateDescriptor } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import { counting, failingOnce, memorySink, sleep, warned } from '../../support/jobs.js'
+import { counting, failingOnce, memorySink } from '../../support/jobs.js'
+import { warned } from '../../support/warnings.js'
 
 async function start(t, build, options) {
   const job = await startTestJob(build, options)

@@ -10,10 +10,9 @@ import {
   memorySink,
   metricsOf,
   onDemand,
-  range,
-  steady,
-  until,
 } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
+import { steady, until } from '../../support/waiting.js'
 
 const RULES = new MapStateDescriptor('rules')
 const recordsIn = async (job, name) => (await metricsOf(job, name)).recordsIn

@@ -1,17 +1,9 @@
 // Inputs that meet in event time: the one that runs ahead waits, and the slowest never does.
 import test from 'ava'
 import { TumblingEventTimeWindows, WatermarkStrategy } from 'tailrace'
-import {
-  ascending,
-  endedSource,
-  hosted,
-  inline,
-  logSource,
-  metricsOf,
-  range,
-  steady,
-  until,
-} from '../../support/jobs.js'
+import { ascending, endedSource, hosted, inline, logSource, metricsOf } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
+import { steady, until } from '../../support/waiting.js'
 
 const LENGTH = 150_000
 const MUCH = range(LENGTH)

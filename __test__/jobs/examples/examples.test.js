@@ -1,5 +1,6 @@
 import test from 'ava'
-import { linesOf, tailrace } from '../../support/processes.js'
+import { linesOf } from '../../support/folders.js'
+import { tailrace } from '../../support/processes.js'
 
 async function outputOf(t, example) {
   const { code, stdout, stderr } = await tailrace(t, ['run', `examples/${example}/job.ts`])

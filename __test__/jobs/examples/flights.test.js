@@ -1,7 +1,8 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, startTailrace, tailrace, temporaryFolder } from '../../support/processes.js'
+import { committed, linesOf, root, temporaryFolder } from '../../support/folders.js'
+import { startTailrace, tailrace } from '../../support/processes.js'
 
 const JOB = 'examples/flights/job.ts'
 const dataFile = (name) => readFileSync(join(root, 'examples/flights/data', name), 'utf8')
@@ -37,25 +38,21 @@ test('killed three times in mid-run, flights commits each alert once', async (t)
     '--output',
     output,
   ]
-  const committed = () =>
-    (existsSync(output) ? readdirSync(output) : [])
-      .filter((name) => name.startsWith('part-'))
-      .flatMap((name) => linesOf(readFileSync(join(output, name), 'utf8')))
 
   for (let kills = 0; kills < 3; kills++) {
-    const before = committed().length
+    const before = committed(output).length
     const run = startTailrace(t, [...args, '--rate', '1000'])
-    await run.until(() => committed().length >= before + 5)
+    await run.until(() => committed(output).length >= before + 5)
     run.child.kill('SIGKILL')
     t.is((await run.ended).signal, 'SIGKILL')
-    t.true(committed().length < 132)
+    t.true(committed(output).length < 132)
   }
 
   // The second run finds the job finished, and must add nothing.
   for (let runs = 0; runs < 2; runs++) {
     const { code, stdout, stderr } = await tailrace(t, args)
     t.deepEqual({ code, stdout }, { code: 0, stdout: '' }, stderr)
-    t.deepEqual(committed().toSorted(), linesOf(alerts).toSorted())
+    t.deepEqual(committed(output).toSorted(), linesOf(alerts).toSorted())
     t.deepEqual(
       readdirSync(output).filter((name) => !name.startsWith('part-')),
       [],

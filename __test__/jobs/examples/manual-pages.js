@@ -1,7 +1,7 @@
 // Reads the pages of the manual. docs/contributing.md gives the conventions for their code blocks.
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { root } from '../../support/processes.js'
+import { root } from '../../support/folders.js'
 
 const FENCED = /^```(\w*)\n(.*?)^```$/gms
 

@@ -2,7 +2,8 @@
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import test from 'ava'
-import { root, startNode, tailrace, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
+import { startNode, tailrace } from '../../support/processes.js'
 import { anchorsOf, linksOf, PAGES, projectOf } from './manual-pages.js'
 
 const programsIn = (page) =>

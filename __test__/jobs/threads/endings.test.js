@@ -3,9 +3,13 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { JobError } from 'tailrace'
-import { folder, HOUR, metricsOf, range, until, warned } from '../../support/jobs.js'
+import { committed, temporaryFolder } from '../../support/folders.js'
+import { HOUR, metricsOf } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
 import { KEYS, LENGTH } from '../../support/modules/scenarios.js'
-import { committed, runCli, threaded } from '../../support/threads.js'
+import { runCli, threaded } from '../../support/threads.js'
+import { until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 const countsUpTo = (length) =>
   range(length)
@@ -21,13 +25,13 @@ for (const [how, message] of [
     runCli(
       t,
       'scenarios',
-      ['--parallelism', 2, ...flags, '--', 'dies', how, output, join(folder(t), 'died')],
+      ['--parallelism', 2, ...flags, '--', 'dies', how, output, join(temporaryFolder(t), 'died')],
       ['--max-old-space-size=64'],
     )
 
   test(`a thread that dies (${how}) is replaced, and the output is exact`, async (t) => {
-    const output = folder(t)
-    const run = start(t, output, ['--checkpoint-dir', folder(t), '--checkpoint-interval', '10ms'])
+    const output = temporaryFolder(t)
+    const run = start(t, output, ['--checkpoint-dir', temporaryFolder(t), '--checkpoint-interval', '10ms'])
     t.is(await run.exit, 0, run.stderr)
     t.regex(run.stderr, /restarts \(1 of 3\)/)
     t.regex(run.stderr, message)
@@ -35,14 +39,14 @@ for (const [how, message] of [
   })
 
   test(`a thread that dies (${how}) fails a job that cannot restart`, async (t) => {
-    const run = start(t, folder(t), [])
+    const run = start(t, temporaryFolder(t), [])
     t.is(await run.exit, 1)
     t.regex(run.stderr, message)
   })
 }
 
 test('cancel ends a thread whose callback never returns', async (t) => {
-  const marker = join(folder(t), 'spinning')
+  const marker = join(temporaryFolder(t), 'spinning')
   const job = await threaded(t, 'scenarios', ['spins', marker])
   await until(() => existsSync(marker))
   t.is((await job.cancel()).status, 'cancelled')
@@ -50,8 +54,8 @@ test('cancel ends a thread whose callback never returns', async (t) => {
 })
 
 test('stop ends a generator, and commits all that it gave', async (t) => {
-  const [output, given] = [folder(t), join(folder(t), 'given')]
-  const checkpointing = { directory: folder(t), interval: 20 }
+  const [output, given] = [temporaryFolder(t), join(temporaryFolder(t), 'given')]
+  const checkpointing = { directory: temporaryFolder(t), interval: 20 }
   const job = await threaded(t, 'scenarios', ['generator', output, given], { checkpointing })
   await until(() => committed(output).length > 50)
   const { status, metrics } = await job.stop()
@@ -67,8 +71,15 @@ for (const [parallelism, signal] of [
   [2, 'SIGTERM'],
 ]) {
   test(`${signal} stops a job on open standard input, and it goes on later (parallelism ${parallelism})`, async (t) => {
-    const output = folder(t)
-    const words = ['--parallelism', parallelism, '--checkpoint-dir', folder(t), '--checkpoint-interval', '20ms']
+    const output = temporaryFolder(t)
+    const words = [
+      '--parallelism',
+      parallelism,
+      '--checkpoint-dir',
+      temporaryFolder(t),
+      '--checkpoint-interval',
+      '20ms',
+    ]
     const start = () => runCli(t, 'scenarios', [...words, '--', 'stdin', output])
     const first = start()
     first.child.stdin.write(`${range(100).join('\n')}\n`)
@@ -85,7 +96,7 @@ for (const [parallelism, signal] of [
 
 for (const step of ['write', 'prepare', 'commit']) {
   test(`stop gives up on a sink that hangs in ${step}, and nothing is lost`, async (t) => {
-    const [output, checkpointing] = [folder(t), { directory: folder(t), interval: HOUR }]
+    const [output, checkpointing] = [temporaryFolder(t), { directory: temporaryFolder(t), interval: HOUR }]
     const job = await threaded(t, 'scenarios', ['hangs', step, output], { checkpointing })
     await until(async () => (await metricsOf(job, 'sink')).recordsIn > 0)
     await t.throwsAsync(job.stop({ timeout: 500 }), { instanceOf: JobError, message: /did not stop within 500 ms/ })

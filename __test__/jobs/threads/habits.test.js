@@ -4,9 +4,10 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
-import { folder, range } from '../../support/jobs.js'
+import { moduleAt, temporaryFolder } from '../../support/folders.js'
+import { range } from '../../support/lists.js'
 import { Overdrawn } from '../../support/modules/habits.js'
-import { moduleAt, threaded } from '../../support/threads.js'
+import { threaded } from '../../support/threads.js'
 
 const numbers = (length) => `${range(length).join('\n')}\n`
 const LINES = numbers(50_000)
@@ -48,9 +49,9 @@ for (const habit of ['readline', 'wholeInput']) {
 
 for (const parallelism of [1, 2]) {
   test.serial(`readline loses no line while the job starts (parallelism ${parallelism})`, async (t) => {
-    const file = join(folder(t), 'lines')
+    const file = join(temporaryFolder(t), 'lines')
     writeFileSync(file, LINES)
-    const checkpointing = { directory: folder(t) }
+    const checkpointing = { directory: temporaryFolder(t) }
     t.true((await program(t, ['readline', file], { parallelism, checkpointing })) === LINES)
   })
 }
@@ -64,7 +65,7 @@ test.serial("a function can set the process's exit code", async (t) => {
 })
 
 test.serial('writes that are under way when the job ends are finished', async (t) => {
-  const file = join(folder(t), 'out')
+  const file = join(temporaryFolder(t), 'out')
   await program(t, ['unawaited', file])
   t.is(readFileSync(file, 'utf8'), numbers(20))
 })

@@ -5,12 +5,16 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
 import { JobError } from 'tailrace'
-import { folder, metricsOf, range, steady, until, warned, warningsOf } from '../../support/jobs.js'
+import { moduleAt, temporaryFolder } from '../../support/folders.js'
+import { metricsOf } from '../../support/jobs.js'
+import { range } from '../../support/lists.js'
 import { KEYS, LAST, LENGTH, Money, TOTAL } from '../../support/modules/scenarios.js'
-import { moduleAt, runCli, threaded } from '../../support/threads.js'
+import { runCli, threaded } from '../../support/threads.js'
+import { steady, until } from '../../support/waiting.js'
+import { warned, warningsOf } from '../../support/warnings.js'
 
 test('each task index has a thread that builds the job once, and setParallelism uses fewer', async (t) => {
-  const builds = join(folder(t), 'builds')
+  const builds = join(temporaryFolder(t), 'builds')
   const run = runCli(t, 'scenarios', ['--parallelism', 3, '--', 'where', builds])
   t.is(await run.exit, 0, run.stderr)
   const lines = run.stdout.trim().split('\n')
@@ -38,9 +42,9 @@ test('a sink that takes nothing stops the sources of all threads', async (t) => 
 })
 
 test('queryState asks the thread that owns the key, also after a rescale', async (t) => {
-  const checkpointing = { directory: folder(t) }
+  const checkpointing = { directory: temporaryFolder(t) }
   for (const parallelism of [2, 3]) {
-    const job = await threaded(t, 'scenarios', ['counts', folder(t)], { parallelism, checkpointing })
+    const job = await threaded(t, 'scenarios', ['counts', temporaryFolder(t)], { parallelism, checkpointing })
     if (parallelism === 2) await until(async () => (await metricsOf(job, 'counts')).recordsIn === LENGTH)
     for (const key of range(KEYS)) {
       const own = range(LENGTH).filter((n) => n % KEYS === key)
@@ -87,7 +91,7 @@ test('the job ends quietly when the reader of its output leaves', async (t) => {
 })
 
 test('a preload that writes before the job loads kills no thread, and no later line is lost', async (t) => {
-  const preload = join(folder(t), 'preload.cjs')
+  const preload = join(temporaryFolder(t), 'preload.cjs')
   writeFileSync(preload, "console.log('early'), console.error('early')")
   const run = runCli(t, 'scenarios', ['--parallelism', 2, '--', 'logs'], ['--require', preload])
   t.is(await run.exit, 0, run.stderr)

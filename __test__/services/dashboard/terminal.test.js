@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { root, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
 
 const ERASE = '\r\x1b[K'
 

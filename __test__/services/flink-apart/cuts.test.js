@@ -1,21 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { Namespaces } from '../../../scripts/services/support/namespaces.js'
-import { temporaryFolder } from '../../support/processes.js'
-import { LENGTH } from '../flink/jobs/everything.js'
 import {
   advance,
-  committed,
   EVERYTHING,
   freshCluster,
   isExact,
   openGate,
+  outputIn,
   processesIn,
   rest,
   startOnFlink,
   succeeded,
-  until,
 } from '../../support/flink.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
+import { LENGTH } from '../flink/jobs/everything.js'
 
 const CUT = 15_000
 
@@ -36,7 +36,7 @@ test.serial('the output is exact through a cut between the TaskManagers, and one
   network.setLink('first', 'second', 'down')
   openGate(folder, 3000)
   await sleep(CUT)
-  t.false(committed(folder).some((line) => line.startsWith('count a1 2500 ')))
+  t.false(outputIn(folder).some((line) => line.startsWith('count a1 2500 ')))
   network.setLink('first', 'second', 'up')
   await advance(run, folder, 2500)
 

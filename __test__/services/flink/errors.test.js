@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process'
 import { closeSync, openSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import test from 'ava'
-import { root, temporaryFolder } from '../../support/processes.js'
 import { freshCluster, jobFile, runOnFlink } from '../../support/flink.js'
+import { root, temporaryFolder } from '../../support/folders.js'
 
 const FAILING = jobFile('failing.ts')
 

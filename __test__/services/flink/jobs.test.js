@@ -1,18 +1,19 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, tailrace, temporaryFolder } from '../../support/processes.js'
 import {
-  committed,
   EVERYTHING,
   freshCluster,
   isExact,
   jobFile,
+  outputIn,
   rest,
   runOnFlink,
   succeeded,
-  until,
 } from '../../support/flink.js'
+import { linesOf, root, temporaryFolder } from '../../support/folders.js'
+import { tailrace } from '../../support/processes.js'
+import { until } from '../../support/waiting.js'
 
 test.beforeEach(freshCluster)
 
@@ -47,11 +48,11 @@ test.serial('a detached job finds new splits, fires timers, and shows its names 
   succeeded(t, run)
   const job = `/jobs/${run.stdout.trim()}`
 
-  await until(() => committed(folder).length >= 4)
+  await until(() => outputIn(folder).length >= 4)
   writeFileSync(join(folder, 'in/second'), '120\n210\n')
-  await until(() => committed(folder).length >= 7)
+  await until(() => outputIn(folder).length >= 7)
   const echoes = ['10', '110', '120', '20', '210'].map((time) => `echo ${time}`)
-  t.deepEqual(committed(folder), [...echoes, 'window 0: 10 20', 'window 100: 110 120'])
+  t.deepEqual(outputIn(folder), [...echoes, 'window 0: 10 20', 'window 100: 110 120'])
 
   const { state, vertices } = await rest(job)
   t.is(state, 'RUNNING')

@@ -1,7 +1,8 @@
 import test from 'ava'
-import { tailrace, temporaryFolder } from '../../support/processes.js'
-import { brokers, newTopic, readAtLeast, send } from '../../support/kafka/peer.js'
 import { freshCluster, jobFile, openGate, processesIn, startOnFlink, succeeded } from '../../support/flink.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { brokers, newTopic, readAtLeast, send } from '../../support/kafka/peer.js'
+import { tailrace } from '../../support/processes.js'
 
 const JOB = jobFile('kafka.js')
 const PAYMENTS = 6000

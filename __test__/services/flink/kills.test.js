@@ -1,7 +1,5 @@
 import { readFileSync } from 'node:fs'
 import test from 'ava'
-import { temporaryFolder } from '../../support/processes.js'
-import { LENGTH } from './jobs/everything.js'
 import {
   advance,
   EVERYTHING,
@@ -12,8 +10,10 @@ import {
   processesIn,
   startOnFlink,
   succeeded,
-  until,
 } from '../../support/flink.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
+import { LENGTH } from './jobs/everything.js'
 
 test.beforeEach(freshCluster)
 

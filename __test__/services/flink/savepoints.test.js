@@ -1,8 +1,6 @@
 import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, startTailrace, tailrace, temporaryFolder } from '../../support/processes.js'
-import { LENGTH } from './jobs/everything.js'
 import {
   advance,
   EVERYTHING,
@@ -14,6 +12,9 @@ import {
   startOnFlink,
   succeeded,
 } from '../../support/flink.js'
+import { linesOf, temporaryFolder } from '../../support/folders.js'
+import { startTailrace, tailrace } from '../../support/processes.js'
+import { LENGTH } from './jobs/everything.js'
 
 test.beforeEach(freshCluster)
 

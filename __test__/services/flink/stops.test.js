@@ -2,18 +2,10 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { temporaryFolder } from '../../support/processes.js'
+import { freshCluster, jobFile, processesIn, rest, runOnFlink, startOnFlink, succeeded } from '../../support/flink.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
 import { KEYS } from './jobs/sequence.js'
-import {
-  freshCluster,
-  jobFile,
-  processesIn,
-  rest,
-  runOnFlink,
-  startOnFlink,
-  succeeded,
-  until,
-} from '../../support/flink.js'
 
 const JOB = jobFile('sequence.js')
 

@@ -1,15 +1,17 @@
 // Kafka into both databases, through every fault, with the job in a process of its own.
 import { cpSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
 import { controlService } from '../../../scripts/services/support/control.js'
-import { temporaryFolder } from '../../support/processes.js'
-import { range, sleep } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { newPipeline, rowOf, whileRunning } from '../../support/kafka/pipeline.js'
+import { range } from '../../support/lists.js'
 import { database } from '../../support/sql/databases.js'
-import { PAST_TRANSACTION_TIMEOUT } from '../sql/faults.js'
 import { startProxy } from '../../support/sql/proxy.js'
+import { until } from '../../support/waiting.js'
+import { PAST_TRANSACTION_TIMEOUT } from '../sql/faults.js'
 
 const COLUMNS = 'name varchar(20), n integer, seen integer'
 const DATABASES = await Promise.all(['mysql', 'postgres'].map(database))
@@ -18,9 +20,7 @@ async function targetIn(db) {
   return { db, log: await db.table(COLUMNS), totals: await db.table(`${COLUMNS}, PRIMARY KEY (name)`) }
 }
 
-async function reaches(run, { db, log }, count) {
-  while (!run.hasEnded && (await db.count(log)) < count) await sleep(50)
-}
+const reaches = (run, { db, log }, count) => until(async () => run.hasEnded || (await db.count(log)) >= count)
 
 async function scenario(t, databases) {
   const tables = await Promise.all(databases.map(targetIn))

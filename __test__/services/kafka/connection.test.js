@@ -2,9 +2,9 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import { StreamExecutionEnvironment } from 'tailrace'
 import { freePort, LOOPBACK } from '../../../scripts/services/support/network.js'
-import { range } from '../../support/jobs.js'
 import { failureOf, readAll, sinkOf, sourceOf, write } from '../../support/kafka/jobs.js'
 import { newTopic, readJson, uniqueName } from '../../support/kafka/peer.js'
+import { range } from '../../support/lists.js'
 
 const { KAFKA_SECURE_BROKERS, KAFKA_CA, KAFKA_USERNAME, KAFKA_PASSWORD } = process.env
 

@@ -1,7 +1,8 @@
 import test from 'ava'
-import { startTailrace, temporaryFolder } from '../../support/processes.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { newTopic, readAtLeast, readJson, send } from '../../support/kafka/peer.js'
 import { whileRunning } from '../../support/kafka/pipeline.js'
+import { startTailrace } from '../../support/processes.js'
 
 const payment = (id, account, cents, time) => ({ partition: 0, value: JSON.stringify({ id, account, cents, time }) })
 const rule = (key, cents, within) => ({ key, partition: 0, value: JSON.stringify({ cents, within }) })

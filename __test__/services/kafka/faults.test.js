@@ -2,11 +2,11 @@
 import { cpSync } from 'node:fs'
 import test from 'ava'
 import fc from 'fast-check'
-import { temporaryFolder } from '../../support/processes.js'
-import { gate, until } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { ask, read, uniqueName } from '../../support/kafka/peer.js'
 import { newPipeline, whileRunning } from '../../support/kafka/pipeline.js'
 import { atNextCommit, startProxy } from '../../support/kafka/proxy.js'
+import { gate, until } from '../../support/waiting.js'
 
 const SHORT_TRANSACTIONS = { 'transaction.timeout.ms': '4000' }
 

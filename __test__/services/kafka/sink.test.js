@@ -1,9 +1,12 @@
 import test from 'ava'
 import fc from 'fast-check'
 import { csv, lines, WatermarkStrategy } from 'tailrace'
-import { inline, into, logSource, metricsOf, onDemand, range, run, until, warned } from '../../support/jobs.js'
+import { inline, logSource, metricsOf, onDemand, run } from '../../support/jobs.js'
 import { failureOf, readAll, sinkOf, sourceOf, write } from '../../support/kafka/jobs.js'
 import { ask, configure, newTopic, read, readAtLeast, readJson, send, uniqueName } from '../../support/kafka/peer.js'
+import { into, range } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 const bytes = { encode: ({ value }) => value }
 

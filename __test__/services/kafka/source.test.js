@@ -1,10 +1,12 @@
 import test from 'ava'
 import { csv, jsonLines, lines, MapStateDescriptor, WatermarkStrategy } from 'tailrace'
 import { z } from 'zod'
-import { waitUntil } from '../../../scripts/services/support/network.js'
-import { inline, into, onDemand, range, run, sorted, until, warned } from '../../support/jobs.js'
+import { inline, onDemand, run } from '../../support/jobs.js'
 import { failureOf, readAll, sourceOf, startReading } from '../../support/kafka/jobs.js'
-import { asJson, ask, newTopic, read, send, uniqueName } from '../../support/kafka/peer.js'
+import { asJson, ask, ASKING, newTopic, read, send, uniqueName } from '../../support/kafka/peer.js'
+import { into, range, sorted } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 async function topicWith(messages, options) {
   const topic = await newTopic(options)
@@ -195,10 +197,11 @@ test('the gaps in a compacted topic are no loss, even where the job had come to'
     [...'abab'].map((key, index) => ({ key, value: `${index + 1}` })),
   )
   // Only a segment that a later message has closed is compacted.
-  await waitUntil('the compaction', async () => {
+  const isCompacted = async () => {
     await send(topic, [{ key: 'later', value: '5' }])
     return (await read(topic)).filter(({ key }) => key.length === 1).length === 2
-  })
+  }
+  await until(isCompacted, { ...ASKING, what: 'the compaction', timeoutMs: 180_000 })
   t.deepEqual((await readSome(t, sourceOf(topic), checkpointing, 3)).slice(0, 3), [3, 4, 5])
   t.deepEqual((await readAll(t, topic)).values().slice(0, 3), [3, 4, 5])
 })

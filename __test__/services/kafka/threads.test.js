@@ -1,9 +1,12 @@
 import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import test from 'ava'
-import { folder, range, sleep, until } from '../../support/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { asJson, brokers, newTopic, send } from '../../support/kafka/peer.js'
+import { range } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
 
 function threadNames() {
   return readdirSync('/proc/self/task').map((id) => {
@@ -19,7 +22,7 @@ test('threads that are terminated while they read and commit leave the process w
   const [input, output] = await Promise.all([newTopic({ partitions: 2 }), newTopic()])
   await send(input, asJson(range(50_000)))
   const life = async (delay) => {
-    const workerData = { brokers, input, output, directory: folder(t) }
+    const workerData = { brokers, input, output, directory: temporaryFolder(t) }
     const worker = new Worker(new URL('jobs/worker.js', import.meta.url), { workerData })
     await once(worker, 'message')
     await sleep(delay)

@@ -1,7 +1,8 @@
 import test from 'ava'
-import { temporaryFolder } from '../../support/processes.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { range } from '../../support/lists.js'
 import { database, uniqueName } from '../../support/sql/databases.js'
-import { failureOf, firstResult, numbers, write } from '../../support/sql/jobs.js'
+import { failureOf, firstResult, write } from '../../support/sql/jobs.js'
 import { testPolls } from '../sql/polls.js'
 import { testSink } from '../sql/sink.js'
 
@@ -58,7 +59,7 @@ test.serial("values go in and come back whatever the machine's zone and the serv
 
 test.serial('statements fit max_allowed_packet, even if it was lowered after the checkpoint', async (t) => {
   const table = await db.table('id int PRIMARY KEY, body text')
-  const records = numbers(300).map((id) => ({ id, body: '€'.repeat(500) }))
+  const records = range(300).map((id) => ({ id, body: '€'.repeat(500) }))
   const options = { checkpointing: { directory: temporaryFolder(t) } }
   await db.sql(`INSERT INTO ${table} VALUES (0, '')`)
   await failureOf(t, write(records, sink(table), options), 'ROW_REJECTED')
@@ -85,7 +86,7 @@ test('a value that a special column or index cannot take rejects its own row', a
     { place: Buffer.concat([Buffer.of(0, 0, 0, 0, 1, 1, 0, 0, 0), Buffer.alloc(16)]) },
     { doc: `${'['.repeat(200)}${']'.repeat(200)}` },
     { doc: { tags: ['a'] } },
-    { doc: { tags: numbers(20_000) } },
+    { doc: { tags: range(20_000) } },
     { embedding: 'abc' },
     { embedding: 5 },
     { moment: '2026-01-01 00:00:00+25:00' },

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
-import { linesOf, root, startTailrace } from '../../support/processes.js'
+import { linesOf, root } from '../../support/folders.js'
+import { startTailrace } from '../../support/processes.js'
 import { database } from '../../support/sql/databases.js'
 
 const db = await database('mysql')

@@ -1,8 +1,10 @@
 import test from 'ava'
 import { StreamExecutionEnvironment } from 'tailrace'
-import { temporaryFolder } from '../../support/processes.js'
+import { temporaryFolder } from '../../support/folders.js'
 import { database, uniqueName } from '../../support/sql/databases.js'
-import { failureOf, firstResult, until, warningsOf, write } from '../../support/sql/jobs.js'
+import { failureOf, firstResult, write } from '../../support/sql/jobs.js'
+import { until } from '../../support/waiting.js'
+import { warningsOf } from '../../support/warnings.js'
 import { testPolls } from '../sql/polls.js'
 import { testSink } from '../sql/sink.js'
 
@@ -109,7 +111,7 @@ test.serial('a sink that waits long for a checkpoint slows down, and says why', 
   }
   env.fromSource(source).sinkTo(sink(table))
   const handle = await env.executeAsync()
-  await until(() => warningsOf('SINK_BACKLOG', table).length > 0, handle.result)
+  await until(() => warningsOf('SINK_BACKLOG', table).length > 0, { unless: handle.result })
   t.true(read >= 256 && read < 300, `it read ${read} MiB`)
   await handle.cancel()
 })

@@ -4,7 +4,8 @@ import { existsSync } from 'node:fs'
 import { connect } from 'node:net'
 import { dirname } from 'node:path'
 import test from 'ava'
-import { linesOf, startNode } from '../../support/processes.js'
+import { linesOf } from '../../support/folders.js'
+import { startNode } from '../../support/processes.js'
 
 const service = (t, ...args) => startNode(t, ['scripts/service.js', ...args])
 const SHOW = 'echo "$POSTGRES_URL"; echo "$POSTGRES_CA"'

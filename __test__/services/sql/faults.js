@@ -4,9 +4,13 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
-import { startTailrace, temporaryFolder } from '../../support/processes.js'
-import { numbers, until, warningsOf, watch } from '../../support/sql/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { range } from '../../support/lists.js'
+import { startTailrace } from '../../support/processes.js'
+import { watch } from '../../support/sql/jobs.js'
 import { startProxy } from '../../support/sql/proxy.js'
+import { until } from '../../support/waiting.js'
+import { warningsOf } from '../../support/warnings.js'
 
 const JOB = join(import.meta.dirname, 'counting-job.js')
 /** The server ends a silent transaction of the sink's after 10 s. */
@@ -39,8 +43,8 @@ async function scenario(t, db) {
     t.like(await run.ended, { signal: 'SIGKILL' })
   }
   async function isExact(limit) {
-    t.true(`${await db.sql(`SELECT n FROM ${log} ORDER BY n`)}` === `${numbers(limit)}`, 'every number is there once')
-    const counts = numbers(10).map((digit) => `${digit} ${limit / 10}`)
+    t.true(`${await db.sql(`SELECT n FROM ${log} ORDER BY n`)}` === `${range(limit)}`, 'every number is there once')
+    const counts = range(10).map((digit) => `${digit} ${limit / 10}`)
     t.deepEqual(await db.sql(`SELECT digit, count(DISTINCT seen) FROM ${log} GROUP BY digit ORDER BY digit`), counts)
     t.deepEqual(await db.sql(`SELECT digit, seen FROM ${totals} ORDER BY digit`), counts)
   }

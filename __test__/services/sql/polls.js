@@ -2,8 +2,9 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import { StreamExecutionEnvironment } from 'tailrace'
 import { freePort } from '../../../scripts/services/support/network.js'
-import { temporaryFolder } from '../../support/processes.js'
-import { failureOf, firstResult, until, watch, write } from '../../support/sql/jobs.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { failureOf, firstResult, watch, write } from '../../support/sql/jobs.js'
+import { until } from '../../support/waiting.js'
 
 export function testPolls(db) {
   const { url } = db
@@ -81,7 +82,7 @@ export function testPolls(db) {
     const query = `SELECT ${db.name === 'mysql' ? 'sleep' : 'pg_sleep'}(600)`
     const { handle } = await watch(t, db.pollSnapshots({ url, query }))
     const running = db.name === 'mysql' ? 'performance_schema.processlist WHERE info' : 'pg_stat_activity WHERE query'
-    await until(async () => (await db.count(`${running} = '${query}'`)) > 0, handle.result)
+    await until(async () => (await db.count(`${running} = '${query}'`)) > 0, { unless: handle.result })
     t.like(await handle.stop(), { status: 'stopped' })
   })
 

@@ -2,10 +2,13 @@ import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
 import { StreamExecutionEnvironment } from 'tailrace'
-import { temporaryFolder } from '../../support/processes.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { range } from '../../support/lists.js'
 import { uniqueName } from '../../support/sql/databases.js'
-import { failureOf, numbers, until, warningsOf, write } from '../../support/sql/jobs.js'
+import { failureOf, write } from '../../support/sql/jobs.js'
 import { startProxy } from '../../support/sql/proxy.js'
+import { until } from '../../support/waiting.js'
+import { warningsOf } from '../../support/warnings.js'
 
 const checkpointed = (t) => ({ checkpointing: { directory: join(temporaryFolder(t), 'checkpoints') } })
 
@@ -74,7 +77,7 @@ export function testSink(db) {
   test.serial('more values than a statement has parameters, and a row larger than a chunk, go in', async (t) => {
     const table = await db.table(`id int, body ${db.name === 'mysql' ? 'longtext' : 'text'}`)
     await write(
-      numbers(70_000).map((id) => ({ id, body: id === 500 ? '€'.repeat(2e6) : 'é' })),
+      range(70_000).map((id) => ({ id, body: id === 500 ? '€'.repeat(2e6) : 'é' })),
       sink(table),
     )
     t.deepEqual(await db.sql(`SELECT count(*), count(DISTINCT id), sum(char_length(body)) FROM ${table}`), [
@@ -139,7 +142,7 @@ export function testSink(db) {
 
   test('a rejected row is named, and goes in with the rest once the table takes it', async (t) => {
     const table = await db.table('id int, name varchar(3)')
-    const records = numbers(50_000).map((id) => ({ id, name: id === 45_678 ? 'too long' : 'é😀' }))
+    const records = range(50_000).map((id) => ({ id, name: id === 45_678 ? 'too long' : 'é😀' }))
     const options = checkpointed(t)
     for (let tries = 0; tries < 2; tries++) {
       const { message } = await failureOf(t, write(records, sink(table), options), 'ROW_REJECTED')
@@ -167,12 +170,12 @@ export function testSink(db) {
       { id: 105, n: 1, parent: 7 },
       { id: 106, n: 1, day: '2026-02-30' },
     ]
-    const records = numbers(16).flatMap((id) => [{ id, n: 1 }, ...(id >= 8 ? [bad[id - 8]] : [])])
+    const records = range(16).flatMap((id) => [{ id, n: 1 }, ...(id >= 8 ? [bad[id - 8]] : [])])
     const [options, rejectsTable] = [checkpointed(t), uniqueName('rejects')]
     await failureOf(t, write(records, sink(table), options), 'ROW_REJECTED')
     for (let runs = 0; runs < 2; runs++) await write(records, sink(table, { rejectsTable }), options)
 
-    t.deepEqual(await db.sql(`SELECT id FROM ${table} ORDER BY id`), numbers(16).map(String))
+    t.deepEqual(await db.sql(`SELECT id FROM ${table} ORDER BY id`), range(16).map(String))
     const kept = await db.sql(`SELECT row_values FROM ${rejectsTable} WHERE table_name = '${table}' AND reason <> ''`)
     t.deepEqual(
       kept.map((row) => Number(/\d+/.exec(row))).toSorted((a, b) => a - b),
@@ -190,7 +193,7 @@ export function testSink(db) {
       ['ADD COLUMN code int UNIQUE', ['code'], /no value for 'code'/],
     ]) {
       const [table, rejectsTable] = [await db.table('id int, name varchar(3)'), uniqueName('rejects')]
-      const [records, options] = [numbers(3).map((id) => ({ id, name: 'too long' })), checkpointed(t)]
+      const [records, options] = [range(3).map((id) => ({ id, name: 'too long' })), checkpointed(t)]
       await failureOf(t, write(records, sink(table), options), 'ROW_REJECTED')
       await db.sql(`ALTER TABLE ${table} ${change}`)
       t.regex((await failureOf(t, write(records, sink(table, { key }), options), 'ROW_REJECTED')).message, reason)
@@ -241,7 +244,7 @@ export function testSink(db) {
       }
       const writeOne = async (id) => {
         const handle = await start(id)
-        await until(async () => (await db.count(table)) === id, handle.result)
+        await until(async () => (await db.count(table)) === id, { unless: handle.result })
         await handle.stop()
       }
       await writeOne(1)
@@ -262,14 +265,14 @@ export function testSink(db) {
       async *read() {
         yield { records: [{ body: 'first' }], position: 0 }
         await until(() => isHeld)
-        while (read < 500) yield { records: numbers(100).map(() => ({ body: 'x'.repeat(10_000) })), position: ++read }
+        while (read < 500) yield { records: range(100).map(() => ({ body: 'x'.repeat(10_000) })), position: ++read }
       },
     }
     env.fromSource(source).sinkTo(sink(table, { url }))
     const handle = await env.executeAsync()
     // A batch is 1 MB. It has stopped when a look finds no more than the one before.
     let before
-    await until(() => read > 16 && before === (before = read), handle.result)
+    await until(() => read > 16 && before === (before = read), { intervalMs: 50, unless: handle.result })
     t.true(read < 25, `it read ${read} batches`)
     t.like(await handle.cancel(), { status: 'cancelled' })
     t.is(await db.count(table), 0)

@@ -1,7 +1,8 @@
 // Small inline jobs around a source or a sink.
 import { jsonLines, OutputTag } from 'tailrace'
 import { kafkaSink, kafkaSource } from 'tailrace/kafka'
-import { inline, into } from '../jobs.js'
+import { inline } from '../jobs.js'
+import { into } from '../lists.js'
 import { brokers } from './peer.js'
 
 export const sourceOf = (topics, options) =>

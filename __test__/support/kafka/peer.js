@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { isDeepStrictEqual } from 'node:util'
-import { waitUntil } from '../../../scripts/services/support/network.js'
+import { until } from '../waiting.js'
 
 if (!process.env.KAFKA_BROKERS) throw new Error('These tests need a broker. Run them with: npm run test:kafka')
 export const brokers = [process.env.KAFKA_BROKERS]
@@ -42,13 +42,17 @@ export async function newTopic({ topic = uniqueName(), partitions = 1, settings 
   return topic
 }
 
+/** Options of `until` for a condition that asks the broker, which may be restarting. */
+export const ASKING = { retriesErrors: true, intervalMs: 100 }
+
 /** Resolves once the broker has taken the settings on. */
 export async function configure(topic, settings) {
   await ask('configure', { topic, settings })
-  await waitUntil('the settings', async () => {
+  const areTaken = async () => {
     const found = await ask('settings', { topic })
     return isDeepStrictEqual({ ...found, ...settings }, found)
-  })
+  }
+  await until(areTaken, { ...ASKING, what: `the settings of ${topic}` })
 }
 
 const toWire = (data) => (data === null || data === undefined ? null : Buffer.from(data).toString('base64'))
@@ -82,7 +86,7 @@ export async function read(topic, options) {
 export async function readAtLeast(topic, count) {
   let messages
   const arrived = async () => (messages = await read(topic)).length >= count
-  await waitUntil(`${count} messages in ${topic}`, arrived, { timeoutMs: 60_000 })
+  await until(arrived, { ...ASKING, what: `${count} messages in ${topic}`, timeoutMs: 60_000 })
   return messages
 }
 

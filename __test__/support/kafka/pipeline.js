@@ -1,8 +1,9 @@
 // A counting job in a process of its own, with the input that it is fed and the output that it must give.
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { startTailrace, temporaryFolder } from '../processes.js'
-import { range } from '../jobs.js'
+import { temporaryFolder } from '../folders.js'
+import { range } from '../lists.js'
+import { startTailrace } from '../processes.js'
 import { brokers, newTopic, read, readAtLeast, send } from './peer.js'
 
 const KEYS = 37

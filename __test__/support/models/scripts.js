@@ -6,7 +6,6 @@ export const oneOf = (...values) => fc.constantFrom(...values)
 export const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 })
 export const listOf = (arbitrary, maxLength) => fc.array(arbitrary, { maxLength, size: 'max' })
 export const weighted = (...choices) => fc.oneof(...choices.map(([weight, arbitrary]) => ({ weight, arbitrary })))
-export const range = (length, from = 0) => Array.from({ length }, (_, i) => from + i)
 export const parallelisms = int(1, 4)
 
 /** Keys of every type, many of which a careless encoding would confuse. */

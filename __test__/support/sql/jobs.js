@@ -1,18 +1,8 @@
 // Jobs in the test's own process.
-import { setTimeout as sleep } from 'node:timers/promises'
 import { StreamExecutionEnvironment } from 'tailrace'
-
-export const warnings = []
-process.removeAllListeners('warning').on('warning', (warning) => warnings.push(warning))
-export const warningsOf = (code, word) =>
-  warnings.filter((warning) => warning.code === `TAILRACE_${code}` && warning.message.includes(word))
-
-/** Gives up if `result`, a job's, is a failure. */
-export async function until(condition, result = new Promise(() => {})) {
-  while (!(await condition())) await Promise.all([sleep(50), Promise.race([result, undefined])])
-}
-
-export const numbers = (count, from = 0) => Array.from({ length: count }, (_, index) => from + index)
+import { into } from '../lists.js'
+import { until } from '../waiting.js'
+import '../warnings.js'
 
 export function write(records, sink, options) {
   const env = StreamExecutionEnvironment.getExecutionEnvironment(options)
@@ -31,13 +21,10 @@ export async function failureOf(t, result, code) {
 export async function watch(t, source, options) {
   const records = []
   const env = StreamExecutionEnvironment.getExecutionEnvironment(options)
-  env
-    .fromSource(source)
-    .uid('in')
-    .addSink((record) => void records.push(record))
+  env.fromSource(source).uid('in').addSink(into(records))
   const handle = await env.executeAsync()
   t.teardown(() => handle.cancel().catch(() => {}))
-  const has = (count) => until(() => records.length >= count, handle.result)
+  const has = (count) => until(() => records.length >= count, { unless: handle.result })
   return { records, handle, has }
 }
 

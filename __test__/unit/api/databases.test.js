@@ -5,7 +5,8 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import * as mysql from 'tailrace/mysql'
 import * as postgres from 'tailrace/postgres'
-import { root, startNode, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
+import { startNode } from '../../support/processes.js'
 
 const DATABASES = { mysql: { ...mysql, driver: 'mysql2' }, postgres: { ...postgres, driver: 'pg' } }
 

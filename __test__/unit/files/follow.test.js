@@ -3,10 +3,10 @@ import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { csv, lines } from 'tailrace'
-import { captureWarnings, fileWith, folder, startFollowing, until } from '../../support/files.js'
-
-const warnings = captureWarnings()
-const warned = (code, path) => warnings.some((warning) => warning.code === code && warning.message.includes(path))
+import { fileWith, startFollowing } from '../../support/files.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
+import { warned, warningsOf } from '../../support/warnings.js'
 
 /** Waits for that many records, and a little longer, so that a repeat would show. */
 async function settled(run, count) {
@@ -16,9 +16,9 @@ async function settled(run, count) {
 }
 
 test('waits for the file, catches up while it is empty, and waits for a half-written line', async (t) => {
-  const path = join(folder(t), 'app.log')
+  const path = join(temporaryFolder(t), 'app.log')
   const run = startFollowing(t, path, lines())
-  await until(() => warned('TAILRACE_NO_SUCH_FILE', path))
+  await warned('NO_SUCH_FILE', path)
   t.is(run.caughtUp.size, 0)
   writeFileSync(path, '')
   await until(() => run.caughtUp.has(path))
@@ -66,7 +66,7 @@ for (const [rotation, rotate] of Object.entries(rotations)) {
         const run = restart ? startFollowing(t, patternOf(path), format, saved) : first
         const seen = [...(restart ? first.records : []), ...(await settled(run, restart ? 3 : 4))].map(({ n }) => n)
         t.deepEqual(target === 'a path' ? seen : seen.toSorted((a, b) => a - b), [1, 2, 3, 4])
-        t.false(warned('TAILRACE_FILE_REPLACED', path))
+        t.deepEqual(warningsOf('FILE_REPLACED', path), [])
       })
     }
   }
@@ -79,7 +79,7 @@ for (const [target, patternOf] of Object.entries(targets)) {
     await settled(run, 1)
     writeFileSync(path, 'bbbbbbbb\ncc\n')
     t.deepEqual(await settled(run, 3), ['a', 'bbbbbbbb', 'cc'])
-    t.true(warned('TAILRACE_FILE_REPLACED', path))
+    t.not(warningsOf('FILE_REPLACED', path).length, 0)
   })
 }
 
@@ -111,7 +111,8 @@ for (const restart of [false, true]) {
     const saved = restart && (await first.stop())
     writeFileSync(path, 'ü\n')
     const run = restart ? startFollowing(t, path, lines(), saved) : first
-    await until(() => run.records.includes('ü') && warned('TAILRACE_FILE_REPLACED', path))
+    await until(() => run.records.includes('ü'))
+    await warned('FILE_REPLACED', path)
     t.deepEqual([run.records, run.failed], [restart ? ['ü'] : ['a', 'ü'], []])
   })
 }
@@ -140,9 +141,9 @@ test('goes on where it was when an editor saves the file with lines added', asyn
 })
 
 test('a folder may appear later, and a deleted file does not hide a new one with its inode', async (t) => {
-  const root = join(folder(t), 'later')
+  const root = join(temporaryFolder(t), 'later')
   const first = startFollowing(t, root, lines())
-  await until(() => warned('TAILRACE_NO_SUCH_FILE', root))
+  await warned('NO_SUCH_FILE', root)
   mkdirSync(root)
   writeFileSync(join(root, 'a'), 'a\n')
   t.deepEqual(await settled(first, 1), ['a'])
@@ -153,15 +154,15 @@ test('a folder may appear later, and a deleted file does not hide a new one with
 })
 
 test('a file that two paths find is read once', async (t) => {
-  const path = join(folder(t), 'app.log')
+  const path = join(temporaryFolder(t), 'app.log')
   const run = startFollowing(t, [path, dirname(path)], lines())
-  await until(() => warned('TAILRACE_NO_SUCH_FILE', path))
+  await warned('NO_SUCH_FILE', path)
   writeFileSync(path, 'a\n')
   t.deepEqual(await settled(run, 1), ['a'])
 })
 
 test.serial('files that have given up their descriptors are found again after a rename', async (t) => {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   const names = Array.from({ length: 200 }, (_, index) => `${index}.log`)
   for (const name of names) writeFileSync(join(root, name), `${name}\n`)
   const run = startFollowing(t, join(root, '*.log'), lines())

@@ -3,9 +3,10 @@ import { join } from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
 import { csv, fileSink, jsonLines, lines } from 'tailrace'
-import { captureWarnings, fileWith, folder, readAll, until } from '../../support/files.js'
+import { fileWith, readAll } from '../../support/files.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { warned } from '../../support/warnings.js'
 
-const warnings = captureWarnings()
 const runtime = (changes) => ({ jobId: 'job', attemptId: 'first', operatorId: 'op', taskIndex: 0, ...changes })
 
 async function prepare(sink, records, checkpointId = 1, changes = {}) {
@@ -17,14 +18,14 @@ async function prepare(sink, records, checkpointId = 1, changes = {}) {
 }
 
 async function write(t, format, records) {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   const sink = fileSink(root, format)
   await sink.commit(await prepare(sink, records))
   return join(root, readdirSync(root)[0])
 }
 
 test('output appears at its commit, once, in order, and never as an empty file', async (t) => {
-  const root = join(folder(t), 'new/out')
+  const root = join(temporaryFolder(t), 'new/out')
   const sink = fileSink(root, jsonLines())
   const first = await prepare(sink, [{ n: 1n }], 9, { jobId: 'z' })
   t.is(await prepare(sink, [], 10), undefined)
@@ -41,7 +42,7 @@ test('output appears at its commit, once, in order, and never as an empty file',
 })
 
 test('recovery removes the leftovers of this sink and no other', async (t) => {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   const sink = fileSink(root, lines())
   await prepare(sink, ['abandoned'])
   const others = [
@@ -57,7 +58,7 @@ test('recovery removes the leftovers of this sink and no other', async (t) => {
 })
 
 test('a file that is gone fails its first commit, and is reported on a repeat', async (t) => {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   const sink = fileSink(root, lines())
   const committable = await prepare(sink, ['a'])
   const pending = join(root, readdirSync(root)[0])
@@ -66,11 +67,11 @@ test('a file that is gone fails its first commit, and is reported on a repeat', 
   rmSync(pending)
   await t.throwsAsync(sink.commit(committable), { code: 'TAILRACE_OUTPUT_LOST' })
   await fileSink(root, lines()).commit(committable)
-  await until(() => warnings.some(({ code, message }) => code === 'TAILRACE_OUTPUT_MISSING' && message.includes(root)))
+  await warned('OUTPUT_MISSING', root)
 })
 
 test('a commit follows its folder to a new place', async (t) => {
-  const [before, after] = ['before', 'after'].map((name) => join(folder(t), name))
+  const [before, after] = ['before', 'after'].map((name) => join(temporaryFolder(t), name))
   mkdirSync(before)
   const committable = await prepare(fileSink(before, lines()), ['a'])
   renameSync(before, after)

@@ -5,7 +5,10 @@ import { join, relative } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import { csv, fileSource, jsonLines, lines } from 'tailrace'
-import { batchesOf, captureWarnings, FILES_MODULE, fileWith, folder, readAll, until } from '../../support/files.js'
+import { batchesOf, FILES_MODULE, fileWith, readAll } from '../../support/files.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { until } from '../../support/waiting.js'
+import { warned } from '../../support/warnings.js'
 
 test('lines keeps empty lines and takes any line break', async (t) => {
   t.deepEqual((await readAll(fileWith(t, '\ufeffa\r\n\né\rlast'), lines())).records, ['a', '', 'é', 'last'])
@@ -13,7 +16,7 @@ test('lines keeps empty lines and takes any line break', async (t) => {
 })
 
 test('lists folders and globs in order, once each, without dot names', async (t) => {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   for (const name of ['sub', '.hidden']) mkdirSync(join(root, name))
   for (const name of ['b.txt', 'a.txt', '[x].log', '.c.txt', 'sub/d.txt', '.hidden/e.txt'])
     writeFileSync(join(root, name), name)
@@ -32,7 +35,7 @@ test('lists folders and globs in order, once each, without dot names', async (t)
 
 test('a glob may start in a folder with an odd name', async (t) => {
   for (const name of ['.cache', 'data (1)', 'a [b]', '{x,y}']) {
-    const root = join(folder(t), name)
+    const root = join(temporaryFolder(t), name)
     mkdirSync(root)
     writeFileSync(join(root, 'a.txt'), name)
     for (const start of [root, relative('.', root)])
@@ -113,7 +116,6 @@ test('a restore refuses a changed file, but not a copy or one that was read and 
 })
 
 test('a file that grows while it is read is reported, and one that shrinks is an error', async (t) => {
-  const warnings = captureWarnings()
   async function readWhile(change) {
     const path = fileWith(t, 'line\n'.repeat(200_000))
     let count = 0
@@ -124,7 +126,7 @@ test('a file that grows while it is read is reported, and one that shrinks is an
     return count
   }
   t.is(await readWhile((path) => appendFileSync(path, 'more\n')), 200_000)
-  await until(() => warnings.some(({ code }) => code === 'TAILRACE_FILE_GREW'))
+  await warned('FILE_GREW', 'input')
   await t.throwsAsync(
     readWhile((path) => truncateSync(path, 500_002)),
     { message: /cut short/ },
@@ -132,7 +134,7 @@ test('a file that grows while it is read is reported, and one that shrinks is an
 })
 
 test('reads more files at once than it may have descriptors', (t) => {
-  const root = folder(t)
+  const root = temporaryFolder(t)
   for (let index = 0; index < 300; index++) writeFileSync(join(root, `${index}`), `${'x'.repeat(99)}\n`.repeat(2000))
   const script = `import { fileSource, lines } from '${FILES_MODULE}'
     const source = fileSource(process.argv[1], lines()), { signal } = new AbortController()
@@ -189,7 +191,7 @@ test('standard input may be gzipped, and is read ahead to settle a cell', async 
 })
 
 test('a named pipe is read to its end', async (t) => {
-  const path = join(folder(t), 'pipe')
+  const path = join(temporaryFolder(t), 'pipe')
   execFileSync('mkfifo', [path])
   const reader = startReader(t, path, 'lines()')
   await until(() => reader.output.includes('caught up'))

@@ -3,7 +3,8 @@ import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import test from 'ava'
 import { bundle } from '../../../dist/hosts/flink/client/bundle.js'
-import { startNode, temporaryFolder } from '../../support/processes.js'
+import { temporaryFolder } from '../../support/folders.js'
+import { startNode } from '../../support/processes.js'
 
 function folderOf(t, files) {
   const folder = temporaryFolder(t)

@@ -4,7 +4,8 @@ import { join } from 'node:path'
 import test from 'ava'
 import { jsonLines } from 'tailrace'
 import { kafkaSink, kafkaSource } from 'tailrace/kafka'
-import { root, startNode, temporaryFolder } from '../../support/processes.js'
+import { root, temporaryFolder } from '../../support/folders.js'
+import { startNode } from '../../support/processes.js'
 
 const common = { brokers: ['localhost:9092'], format: jsonLines() }
 const source = (options) => () => kafkaSource({ ...common, topics: ['in'], ...options })
