@@ -6,12 +6,14 @@ import { jobStatusOf } from '../../dist/bundle/internals.js'
 import { hosted, logSource, memorySink, metricsOf, onDemand } from '../support/jobs.js'
 import { range } from '../support/lists.js'
 import { gate, until } from '../support/waiting.js'
-import { warned, warningsOf } from '../support/warnings.js'
+import { flushWarnings, warned, warningsOf } from '../support/warnings.js'
 
 const FAILED = new OutputTag('failed')
 const KEYS = 8
 /** For each key. Every task that has a key then needs several turns to fire them. */
 const TIMERS = 3000
+/** How long the slow sink takes to write: long enough for a barrier to be overdue, so that the task makes way for it. */
+const WRITE_MS = 400
 /** The first few set the timers, the next makes them due, and the rest wait behind them. */
 const EVENTS = range(40).map((n) => ({ n, time: n < KEYS ? 0 : TIMERS + n }))
 const byTime = WatermarkStrategy.forMonotonousTimestamps({ timestamp: ({ time }) => time, every: 1 })
@@ -46,7 +48,7 @@ function jobOf(t) {
     /** Takes a checkpoint while a slow sink holds the timers up, and cancels. */
     async interrupt(shape, options) {
       const asked = gate()
-      hold = () => asked.opened.then(() => sleep(400))
+      hold = () => asked.opened.then(() => sleep(WRITE_MS))
       const job = await start(shape, options, logSource({ only: EVENTS }))
       await until(async () => (await metricsOf(job, 'events')).recordsOut === EVENTS.length)
       asked.open()
@@ -144,7 +146,7 @@ test('event time is not said to stand still while timers wait for a slow sink', 
   })
   const letTimePass = async () => {
     for (const _ of range(2)) await jobStatusOf(job).coordinator.stalls.tick(10_000)
-    await sleep(1)
+    await flushWarnings()
   }
   await until(async () => (await metricsOf(job, 'slow')).recordsIn > KEYS)
   await letTimePass()

@@ -30,6 +30,28 @@ const lateOf = (stream) =>
     .getSideOutput(LATE)
 const watermarkIs = (job, time) => until(async () => (await metricsOf(job, 'sizes')).watermark === time)
 
+/**
+ * A separate branch of a job, with an input that goes idle after 200 ms. The job's own ticks measure idleness, so when
+ * `goesIdle` resolves, every input with a shorter timeout has had its chance to go idle, however busy the machine is.
+ */
+function idlenessControl() {
+  const logs = { quiet: [], ahead: [] }
+  const [quiet, ahead] = [logSource({ quiet: logs.quiet }), logSource({ ahead: logs.ahead })]
+  return {
+    addTo(env) {
+      const inputs = env.fromSource(quiet, ascending({ idleness: 200 })).union(env.fromSource(ahead, ascending()))
+      sizes(inputs).name('control')
+    },
+    async goesIdle(job) {
+      logs.quiet.push(1)
+      await until(async () => (await metricsOf(job, 'control')).recordsIn === 1)
+      logs.ahead.push(1000)
+      await until(async () => (await metricsOf(job, 'control')).watermark === 999)
+      for (const source of [quiet, ahead]) source.end()
+    },
+  }
+}
+
 const JUMBLED = range(600).map((n) => n + ((n * 37) % 41))
 const EVERY = 7
 const LATE_ONES = JUMBLED.filter((time, i) => {
@@ -93,14 +115,15 @@ for (const [name, stamp] of Object.entries(placements)) {
   })
 
   test(`${name}: an input that is held back does not go idle`, async (t) => {
-    const [sink, seen] = [gate(), []]
+    const [sink, seen, control] = [gate(), [], idlenessControl()]
     const job = await inline(t, (env) => {
+      control.addTo(env)
       const held = stamp(env, endedSource({ a: range(100) }, { batch: 10 }), ascending({ idleness: 20, every: 1 }))
       held.addSink(() => sink.opened)
       sizes(held.union(env.fromSource(logSource({ a: [1000] }), ascending()))).addSink(into(seen))
     })
     await watermarkIs(job, 8)
-    await sleep(200)
+    await control.goesIdle(job)
     sink.open()
     await watermarkIs(job, 999)
     t.deepEqual(
@@ -115,10 +138,12 @@ for (const [name, stamp] of Object.entries(placements)) {
         for (let n = 0; ; n++) yield { records: [0], position: n, caughtUp: true }
       },
     }
-    const job = await inline(t, (env) =>
-      sizes(stamp(env, busy, ascending({ idleness: 1 })).union(env.fromSource(logSource({ a: [1000] }), ascending()))),
-    )
-    await sleep(100)
+    const control = idlenessControl()
+    const job = await inline(t, (env) => {
+      control.addTo(env)
+      sizes(stamp(env, busy, ascending({ idleness: 1 })).union(env.fromSource(logSource({ a: [1000] }), ascending())))
+    })
+    await control.goesIdle(job)
     t.is((await metricsOf(job, 'sizes')).watermark, -1)
     await job.cancel()
   })
@@ -156,15 +181,16 @@ for (const [name, stamp] of Object.entries(placements)) {
 }
 
 test('the time that records spend in mapAsync is not idleness', async (t) => {
-  const [call, seen] = [gate(), []]
+  const [call, seen, control] = [gate(), [], idlenessControl()]
   const job = await inline(t, (env) => {
+    control.addTo(env)
     const slow = env
       .fromSource(endedSource({ a: [1] }))
       .mapAsync((n) => call.opened.then(() => n))
       .assignTimestampsAndWatermarks(ascending({ idleness: 20 }))
     sizes(slow.union(env.fromSource(logSource({ a: [1000] }), ascending()))).addSink(into(seen))
   })
-  await sleep(300)
+  await control.goesIdle(job)
   call.open()
   await watermarkIs(job, 999)
   t.deepEqual(seen, [[0, 1]])
@@ -207,13 +233,15 @@ for (const parallelism of [1, 3]) {
 
 test('while the splits that have not ended are idle, the watermark stays finite', async (t) => {
   const [logs, seen] = [{ ends: [5], idles: [15] }, []]
-  const source = logSource(logs)
-  const job = await hosted(t, (env) => sizes(env.fromSource(source, ascending({ idleness: 10 }))).addSink(into(seen)), {
-    parallelism: 2,
-  })
+  const [source, control] = [logSource(logs), idlenessControl()]
+  const build = (env) => {
+    control.addTo(env)
+    sizes(env.fromSource(source, ascending({ idleness: 10 }))).addSink(into(seen))
+  }
+  const job = await hosted(t, build, { parallelism: 2 })
   await watermarkIs(job, 14)
   source.end('ends')
-  await sleep(100)
+  await control.goesIdle(job)
   logs.idles.push(16)
   source.end()
   await job.result

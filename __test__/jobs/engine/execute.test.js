@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { JobError, StreamExecutionEnvironment } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
+import { steady } from '../../support/waiting.js'
 
 const newEnvironment = () => StreamExecutionEnvironment.getExecutionEnvironment()
 
@@ -32,7 +33,7 @@ test('a slow loop holds the job back, and leaving it cancels the job', async (t)
   const source = endless()
   for await (const record of newEnvironment().fromSource(source).executeAndCollect()) {
     t.is(record, 0)
-    await sleep(300)
+    await steady(() => Math.min(source.given, 200_000))
     t.true(source.given < 200_000, `${source.given} records were read`)
     break
   }

@@ -1,6 +1,5 @@
 import { execFile } from 'node:child_process'
 import { getEventListeners } from 'node:events'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import test from 'ava'
@@ -78,8 +77,10 @@ test("options override the module's field by field", async (t) => {
   await until(async () => (await job.metrics()).checkpoints.completed > 5)
   fail.open()
   await warned('RESTART', 'overridden')
-  // The module's delay of an hour still holds, where the default would be over by now.
-  await sleep(500)
+  // The module's delay of an hour still holds, while a job with the default delay restarts twice.
+  const failing = (env) => env.addSource({ run: () => Promise.reject(new Error('down')) }).name('default delay')
+  await t.throwsAsync(run(t, failing, { restart: { attempts: 2 } }))
+  t.is(warningsOf('RESTART', 'default delay').length, 2)
   t.like(await job.cancel(), { status: 'cancelled', metrics: { restarts: 0 } })
 })
 
@@ -371,9 +372,13 @@ test('queryState() gives a copy from the task that owns the key', async (t) => {
 })
 
 test('the event loop turns while a job has endless work', async (t) => {
+  let timersFired = 0
   const storm = {
     processElement: (_n, ctx) => ctx.timerService().registerEventTimeTimer(0),
-    onTimer: (time, ctx) => ctx.timerService().registerEventTimeTimer(time + 1),
+    onTimer(time, ctx) {
+      timersFired++
+      ctx.timerService().registerEventTimeTimer(time + 1)
+    },
   }
   const busy = [
     (env) => env.fromSource(endless),
@@ -404,7 +409,7 @@ test('the event loop turns while a job has endless work', async (t) => {
   for (const build of busy) {
     const job = await inline(t, build)
     await until(async () => (await job.metrics()).operators.every(({ recordsIn }) => recordsIn > 0))
-    await sleep(10)
+    if (build === busy.at(-1)) await until(() => timersFired > 0)
     t.is((await job.cancel()).status, 'cancelled')
   }
 })

@@ -8,13 +8,6 @@ import { temporaryFolder } from '../../support/folders.js'
 import { until } from '../../support/waiting.js'
 import { warned, warningsOf } from '../../support/warnings.js'
 
-/** Waits for that many records, and a little longer, so that a repeat would show. */
-async function settled(run, count) {
-  await until(() => run.records.length >= count)
-  await sleep(300)
-  return run.records
-}
-
 test('waits for the file, catches up while it is empty, and waits for a half-written line', async (t) => {
   const path = join(temporaryFolder(t), 'app.log')
   const run = startFollowing(t, path, lines())
@@ -23,9 +16,9 @@ test('waits for the file, catches up while it is empty, and waits for a half-wri
   writeFileSync(path, '')
   await until(() => run.caughtUp.has(path))
   appendFileSync(path, Buffer.from('a\né').subarray(0, -1))
-  t.deepEqual(await settled(run, 1), ['a'])
+  t.deepEqual(await run.recordsAtRest(1), ['a'])
   appendFileSync(path, Buffer.from('é\n').subarray(1))
-  t.deepEqual(await settled(run, 2), ['a', 'é'])
+  t.deepEqual(await run.recordsAtRest(2), ['a', 'é'])
   t.true(run.caughtUp.has(path))
 })
 
@@ -64,7 +57,9 @@ for (const [rotation, rotate] of Object.entries(rotations)) {
         rotate(path)
         if (target !== 'a path') appendFileSync(`${path}.1`, '\n')
         const run = restart ? startFollowing(t, patternOf(path), format, saved) : first
-        const seen = [...(restart ? first.records : []), ...(await settled(run, restart ? 3 : 4))].map(({ n }) => n)
+        const seen = [...(restart ? first.records : []), ...(await run.recordsAtRest(restart ? 3 : 4))].map(
+          ({ n }) => n,
+        )
         t.deepEqual(target === 'a path' ? seen : seen.toSorted((a, b) => a - b), [1, 2, 3, 4])
         t.deepEqual(warningsOf('FILE_REPLACED', path), [])
       })
@@ -76,9 +71,9 @@ for (const [target, patternOf] of Object.entries(targets)) {
   test(`${target} starts over when the file is rewritten, even to a greater length`, async (t) => {
     const path = fileWith(t, 'a\nhalf a li', 'app.csv')
     const run = startFollowing(t, patternOf(path), lines())
-    await settled(run, 1)
+    await run.recordsAtRest(1)
     writeFileSync(path, 'bbbbbbbb\ncc\n')
-    t.deepEqual(await settled(run, 3), ['a', 'bbbbbbbb', 'cc'])
+    t.deepEqual(await run.recordsAtRest(3), ['a', 'bbbbbbbb', 'cc'])
     t.not(warningsOf('FILE_REPLACED', path).length, 0)
   })
 }
@@ -98,7 +93,7 @@ for (const restart of [false, true]) {
         writeFileSync(path, 'n\n1\n')
         copyFileSync(path, `${path}.1`)
         writeFileSync(path, 'n\n2\n')
-        const records = await settled(restart ? startFollowing(t, patternOf(path), format, saved) : first, 2)
+        const records = await (restart ? startFollowing(t, patternOf(path), format, saved) : first).recordsAtRest(2)
         t.deepEqual(target === 'a folder' ? records.toSorted((a, b) => a.n - b.n) : records, [{ n: 1 }, { n: 2 }])
       })
     }
@@ -107,7 +102,7 @@ for (const restart of [false, true]) {
   test(`a file that is truncated inside a character${when}, with no copy, is reported and read anew`, async (t) => {
     const path = fileWith(t, Buffer.from('a\né').subarray(0, -1), 'app.log')
     const first = startFollowing(t, path, lines())
-    await settled(first, 1)
+    await first.recordsAtRest(1)
     const saved = restart && (await first.stop())
     writeFileSync(path, 'ü\n')
     const run = restart ? startFollowing(t, path, lines(), saved) : first
@@ -126,18 +121,18 @@ test('a copy with no truncation, and a late line in the file before, repeat noth
   appendFileSync(`${path}.2`, '0\n')
   appendFileSync(path, '1\n')
   copyFileSync(path, `${path}.1`)
-  await settled(run, 1)
+  await run.recordsAtRest(1)
   appendFileSync(path, '2\n')
-  t.deepEqual(await settled(run, 2), [{ n: 1 }, { n: 2 }])
+  t.deepEqual(await run.recordsAtRest(2), [{ n: 1 }, { n: 2 }])
 })
 
 test('goes on where it was when an editor saves the file with lines added', async (t) => {
   const path = fileWith(t, 'a\n')
   const run = startFollowing(t, path, lines())
-  await settled(run, 1)
+  await run.recordsAtRest(1)
   writeFileSync(`${path}~`, 'a\nb\n')
   renameSync(`${path}~`, path)
-  t.deepEqual(await settled(run, 2), ['a', 'b'])
+  t.deepEqual(await run.recordsAtRest(2), ['a', 'b'])
 })
 
 test('a folder may appear later, and a deleted file does not hide a new one with its inode', async (t) => {
@@ -146,11 +141,11 @@ test('a folder may appear later, and a deleted file does not hide a new one with
   await warned('NO_SUCH_FILE', root)
   mkdirSync(root)
   writeFileSync(join(root, 'a'), 'a\n')
-  t.deepEqual(await settled(first, 1), ['a'])
+  t.deepEqual(await first.recordsAtRest(1), ['a'])
   const saved = await first.stop()
   rmSync(join(root, 'a'))
   writeFileSync(join(root, 'b'), 'b\n')
-  t.deepEqual(await settled(startFollowing(t, root, lines(), saved), 1), ['b'])
+  t.deepEqual(await startFollowing(t, root, lines(), saved).recordsAtRest(1), ['b'])
 })
 
 test('a file that two paths find is read once', async (t) => {
@@ -158,7 +153,7 @@ test('a file that two paths find is read once', async (t) => {
   const run = startFollowing(t, [path, dirname(path)], lines())
   await warned('NO_SUCH_FILE', path)
   writeFileSync(path, 'a\n')
-  t.deepEqual(await settled(run, 1), ['a'])
+  t.deepEqual(await run.recordsAtRest(1), ['a'])
 })
 
 test.serial('files that have given up their descriptors are found again after a rename', async (t) => {
@@ -171,5 +166,5 @@ test.serial('files that have given up their descriptors are found again after a 
     appendFileSync(join(root, name), `${name} tail\n`)
     renameSync(join(root, name), join(root, `${name}.1`))
   }
-  t.deepEqual((await settled(run, 400)).toSorted(), names.flatMap((name) => [name, `${name} tail`]).toSorted())
+  t.deepEqual((await run.recordsAtRest(400)).toSorted(), names.flatMap((name) => [name, `${name} tail`]).toSorted())
 })
