@@ -75,7 +75,7 @@ const PARTS = {
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
 if (!chosen.every((part) => Object.hasOwn(PARTS, part))) {
-  console.error(`usage: npm run bench:checkpoints -- [${Object.keys(PARTS).join('] [')}]`)
+  console.error(`usage: npm run bench -- checkpoints [${Object.keys(PARTS).join('] [')}]`)
   process.exit(2)
 }
 for (const part of chosen) PARTS[part]()

@@ -14,7 +14,7 @@ const MIN_RATIO = 0.7
 const MILLIONS = 100
 const HEADROOM = 1.5
 
-const call = readCommand('npm run bench:flink -- [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', [
+const call = readCommand('npm run bench -- flink [WORKLOAD...] [--runs N] [--parallelism 1|2|4]', [
   'runs',
   'parallelism',
 ])

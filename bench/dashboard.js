@@ -10,7 +10,7 @@ const MAX_COST = 0.03
 const PATHS = ['api/job', 'api/broadcast', 'metrics']
 const READ_EVERY_MS = 1000
 
-const command = readCommand('npm run bench:dashboard -- [WORKLOAD...] [--runs N] [--seconds S]', ['runs', 'seconds'])
+const command = readCommand('npm run bench -- dashboard [WORKLOAD...] [--runs N] [--seconds S]', ['runs', 'seconds'])
 const workloads = command.workloads.length > 0 ? command.workloads : ['enrich', 'keyed-1k', 'timers']
 const runs = command.number('runs') ?? 4
 const secondsEach = command.number('seconds') ?? 2

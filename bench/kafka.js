@@ -1,4 +1,4 @@
-// Kafka to Kafka, exactly-once, against a plain kafkajs loop that promises less: npm run bench:kafka
+// Kafka to Kafka, exactly-once, against a plain kafkajs loop that promises less: npm run bench -- kafka
 // Both parse each JSON message, add a field, and write it with its key. The topics are new, and deleted afterwards.
 import assert from 'node:assert/strict'
 import { mkdtempSync, rmSync } from 'node:fs'
@@ -15,7 +15,7 @@ const { values: flags } = parseArgs({
 const [MESSAGES, RUNS] = [Number(flags.messages), Number(flags.runs)]
 /** kafkajs does not split what it is given, and much more would pass the broker's limit for a batch. */
 const SEND = 5000
-assert.ok(process.env.KAFKA_BROKERS, 'Set KAFKA_BROKERS, or run: npm run bench:kafka')
+assert.ok(process.env.KAFKA_BROKERS, 'Set KAFKA_BROKERS, or run: npm run bench -- kafka')
 const brokers = process.env.KAFKA_BROKERS.split(',')
 const kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING })
 const admin = kafka.admin()

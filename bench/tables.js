@@ -1,4 +1,4 @@
-// Each table sink against its driver's own batched inserts: npm run bench:tables
+// Each table sink against its driver's own batched inserts: npm run bench -- tables
 // It measures the databases whose URLs are set, on new tables that it drops afterwards.
 import assert from 'node:assert/strict'
 import { mkdtempSync, rmSync } from 'node:fs'
@@ -103,7 +103,7 @@ async function compare(name, url, driver, upserts) {
 }
 
 const databases = Object.keys(DRIVERS).filter((name) => process.env[`${name.toUpperCase()}_URL`])
-assert.ok(databases.length > 0, 'Set MYSQL_URL or POSTGRES_URL, or run: npm run bench:tables')
+assert.ok(databases.length > 0, 'Set MYSQL_URL or POSTGRES_URL, or run: npm run bench -- tables')
 console.log("| Database | Statement | Sink, rows a second | Driver | Driver's best batch | Sink / driver |")
 console.log('| --- | --- | ---: | ---: | --- | ---: |')
 for (const name of databases) {

@@ -10,9 +10,9 @@ const OPTIONAL_PARTS = [
     name: 'kafka',
     use: 'tailrace/kafka',
     tools: ['make', 'c++'],
-    builds: [['build-kafka.js'], ['build-kafka.js', '--features', 'vendored-openssl']],
+    builds: [['build/kafka.js'], ['build/kafka.js', '--features', 'vendored-openssl']],
   },
-  { name: 'flink', use: '--flink', tools: ['mvn'], builds: [['build-flink.js']] },
+  { name: 'flink', use: '--flink', tools: ['mvn'], builds: [['build/flink.js']] },
 ]
 
 const { INIT_CWD = '.', npm_command: command, TAILRACE_SKIP = '' } = process.env

@@ -1,6 +1,7 @@
 // Runs the Rust tests and then the JavaScript tests, and ends with one line of totals.
 import { stripVTControlCharacters } from 'node:util'
 import { $, glob, path } from 'zx'
+import { suiteList } from './test/suites.js'
 
 const root = path.join(import.meta.dirname, '..')
 const run = $({ cwd: root, preferLocal: true, nothrow: true, quiet: true })
@@ -27,11 +28,8 @@ const javaScript = await count(
   /^ {2}(\d+) (?:(?:tests?|hooks?) failed|uncaught exceptions?|unhandled rejections?|tests? remained pending.*)$/gm,
 )
 
-const serviceTests = await glob('*/**/*.test.js', { cwd: path.join(root, '__test__/services') })
-const leftOut = new Set(serviceTests.map((file) => file.split('/')[0]).toSorted())
-if (leftOut.size > 0) console.log('\nLeft out, as they need a server or a browser:')
-for (const name of leftOut) console.log(`  __test__/services/${name}: npm run test:${name}`)
-console.log('Left out, as they are slow:\n  __test__/faults/slow: npm run test:faults')
+console.log(`\nLeft out, as they need a server or a browser: npm run test:service -- NAME\n${suiteList()}`)
+console.log('Left out, as they are slow: npm run test:faults')
 
 const failed = rust.failed + javaScript.failed
 console.log(`\n${rust.passed + javaScript.passed} passed, ${failed} failed`)

@@ -43,7 +43,7 @@ jobs:
         run: pipx install cargo-zigbuild==0.24.1
       - run: npm ci --ignore-scripts
       # Not in bash, whose Perl cannot configure OpenSSL on Windows.
-      - run: node scripts/cross-build.js ${{ matrix.platform }}
+      - run: node scripts/build/cross.js ${{ matrix.platform }}
         shell: pwsh
       - uses: actions/upload-artifact@v4
         with:
@@ -96,12 +96,12 @@ jobs:
       - uses: actions/download-artifact@v5
         with:
           name: tarball
-      - run: npm run try:package -- tailrace-*.tgz
+      - run: npm run test:package -- tailrace-*.tgz
       - name: The same on musl
         if: runner.os == 'Linux'
         run: >
           docker run --rm --volume "$PWD:/checkout" --workdir /checkout node:${{ matrix.node }}-alpine
-          npm run try:package -- tailrace-*.tgz
+          npm run test:package -- tailrace-*.tgz
 
   release:
     needs: test

@@ -15,7 +15,8 @@ export async function rest(path, method = 'GET', body) {
 
 /** Whatever an earlier test has left: no job runs, and both TaskManagers are there. */
 export async function freshCluster() {
-  if (!process.env.FLINK_URL) throw new Error('These tests need a cluster. Run them with: npm run test:flink')
+  if (!process.env.FLINK_URL)
+    throw new Error('These tests need a cluster. Run them with: npm run test:service -- flink')
   if ((await rest('/overview')).taskmanagers < 2)
     await controlService('flink').kill().then(controlService('flink').start)
   for (const { id, status } of (await rest('/jobs')).jobs)

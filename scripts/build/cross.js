@@ -1,6 +1,6 @@
 // Builds the addons for release into native/, from where `npm pack` takes them.
 //
-//   npm run build:cross [-- PLATFORM...] [--addon tailrace|tailrace-kafka]
+//   npm run build && node scripts/build/cross.js [PLATFORM...] [--addon tailrace|tailrace-kafka]
 //
 // Without a PLATFORM, it builds all that the installed tools can, and says what the others lack.
 import { spawnSync } from 'node:child_process'
@@ -24,7 +24,7 @@ const ADDONS = {
 /** A musl target is static by default, which rules out a library. On Windows, static spares users the Visual C++ runtime. */
 const RUST_FLAGS = { musl: '-C target-feature=-crt-static', msvc: '-C target-feature=+crt-static' }
 
-const root = path.join(import.meta.dirname, '..')
+const root = path.join(import.meta.dirname, '../..')
 const systemOf = (platform) => platform.split('-')[0]
 /** For Linux too, since zig can link against an older glibc than the machine's. */
 const needsZig = (platform) => systemOf(platform) === 'linux' || systemOf(platform) !== process.platform

@@ -1,13 +1,13 @@
 // Builds the Flink bridge, flink/target/bridge.jar, unless it is up to date. It is a step of its own because it needs
 // Java 17 and Maven.
 //
-//   node scripts/build-flink.js [--lint | --format]
+//   npm run build:flink [-- --lint | --format]
 import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-const folder = join(import.meta.dirname, '../flink')
+const folder = join(import.meta.dirname, '../../flink')
 const target = join(folder, 'target')
 const [mode] = process.argv.slice(2)
 

@@ -9,7 +9,7 @@ import { run } from './support/steps.js'
 export async function install() {
   const [flink] = await Promise.all([
     installFlink(),
-    run(process.execPath, [join(import.meta.dirname, '../build-flink.js')]),
+    run(process.execPath, [join(import.meta.dirname, '../build/flink.js')]),
   ])
   return flink
 }
@@ -19,7 +19,7 @@ export default async function prepare({ folder }) {
   // Through a link, which a test can take away.
   const node = join(folder, 'node')
   symlinkSync(process.execPath, node)
-  // Set by ../flink-apart.js.
+  // Set by ../test/with-flink-apart.js.
   const apart = process.env.FLINK_NAMESPACES && new Namespaces(process.env.FLINK_NAMESPACES)
   const host = apart ? ADDRESSES.manager : LOOPBACK
   const cluster = new Cluster({ ...flink, folder, node, host, ports: [await freePort(), await freePort()] })

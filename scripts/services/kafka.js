@@ -35,7 +35,7 @@ function install() {
 
 async function buildAddon() {
   say('building tailrace and its Kafka addon, if they have changed; the first time takes a few minutes')
-  for (const script of ['setup.js', 'build-kafka.js'])
+  for (const script of ['setup.js', 'build/kafka.js'])
     await run(process.execPath, [join(import.meta.dirname, '..', script)])
 }
 

@@ -1,9 +1,9 @@
-// Runs the tests that need Chromium, promtool or a terminal, after finding or installing the first two.
-import { spawnSync } from 'node:child_process'
+// Runs a command with CHROMIUM and PROMTOOL set to those programs, after finding or installing them.
 import { mkdirSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { cached, findProgram } from './services/support/install.js'
-import { run, say } from './services/support/steps.js'
+import { runCommand } from '../commands.js'
+import { cached, findProgram } from '../services/support/install.js'
+import { run, say } from '../services/support/steps.js'
 
 const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' }
 let updated
@@ -47,5 +47,4 @@ try {
   say(error.message)
   process.exit(1)
 }
-const args = process.argv.length > 2 ? process.argv.slice(2) : ['__test__/services/dashboard']
-process.exitCode = spawnSync('ava', args, { stdio: 'inherit', env }).status ?? 1
+process.exitCode = await runCommand(process.argv.slice(2), { env })

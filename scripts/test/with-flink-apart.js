@@ -3,12 +3,12 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { join } from 'node:path'
-import { install } from './services/flink.js'
-import { Namespaces } from './services/support/namespaces.js'
+import { install } from '../services/flink.js'
+import { Namespaces } from '../services/support/namespaces.js'
 
 const prefix = `tailrace-${process.pid}`
 const namespaces = new Namespaces(prefix)
-const service = [join(import.meta.dirname, 'service.js'), 'flink', ...process.argv.slice(2)]
+const service = [join(import.meta.dirname, '../service.js'), 'flink', ...process.argv.slice(2)]
 let command
 
 // Nothing can be downloaded from inside.

@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util'
 import { buildAddon } from './addon.js'
 import { BUGS } from './bugs.js'
 
-const USAGE = `usage: npm run simulate -- [--seeds N] [--from SEED] [--sweep] [--plant BUG] [--verbose]
+const USAGE = `usage: npm run build && node __test__/faults/simulation/run.js [--seeds N] [--from SEED] [--sweep] [--plant BUG] [--verbose]
   --sweep   run each seed once for every change that it makes to the disk, with a power cut in its place
   --plant   ${Object.keys(BUGS).join(', ')}`
 /** Small jobs must be interrupted as often as large ones are. */

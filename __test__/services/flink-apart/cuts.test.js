@@ -22,7 +22,7 @@ const CUT = 15_000
 test.beforeEach(freshCluster)
 
 test.serial('the output is exact through a cut between the TaskManagers, and one that isolates one', async (t) => {
-  if (!process.env.FLINK_NAMESPACES) throw new Error('Run this with: npm run test:flink-apart')
+  if (!process.env.FLINK_NAMESPACES) throw new Error('Run this with: npm run test:service -- flink-apart')
   const network = new Namespaces(process.env.FLINK_NAMESPACES)
   const isolate = (state) => ['manager', 'first'].forEach((other) => network.setLink('second', other, state))
   t.teardown(() => isolate('up'))

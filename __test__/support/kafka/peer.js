@@ -6,7 +6,8 @@ import { createInterface } from 'node:readline'
 import { isDeepStrictEqual } from 'node:util'
 import { until } from '../waiting.js'
 
-if (!process.env.KAFKA_BROKERS) throw new Error('These tests need a broker. Run them with: npm run test:kafka')
+if (!process.env.KAFKA_BROKERS)
+  throw new Error('These tests need a broker. Run them with: npm run test:service -- kafka')
 export const brokers = [process.env.KAFKA_BROKERS]
 
 const flags = ['-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-Dorg.slf4j.simpleLogger.defaultLogLevel=off']

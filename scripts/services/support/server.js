@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { appendFileSync, closeSync, openSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-const PATIENCE_MS = 60_000
+const STOP_TIMEOUT_MS = 60_000
 const LOG_LINES_SHOWN = 30
 
 /** The processes of one service. What they print goes to a log, whose end is shown if they fail to start. */
@@ -75,7 +75,7 @@ export class Server {
   async #end(how) {
     for (const entry of [...this.#running].toReversed()) {
       entry.child.kill(entry[how])
-      const timer = setTimeout(() => entry.child.kill('SIGKILL'), PATIENCE_MS)
+      const timer = setTimeout(() => entry.child.kill('SIGKILL'), STOP_TIMEOUT_MS)
       await entry.ended
       clearTimeout(timer)
     }

@@ -3,16 +3,16 @@
 //   npm run test:package [-- --all]
 //
 // `--all` also tries the tarball and the tests of threads, loaders and commands on the other supported Nodes, and lints the
-// release workflow. Those programs come from conda-forge.
+// workflows. Those programs come from conda-forge.
 import { pathToFileURL } from 'node:url'
-import { $, fs, os, path } from 'zx'
-import { fromCondaForge } from './services/support/install.js'
+import { $, fs, glob, os, path } from 'zx'
+import { fromCondaForge } from '../../services/support/install.js'
 
 const NODES = [20, 22, 24]
 /** Node's versions differ most in worker threads, module hooks and standard streams. */
 const TESTS_FOR_EACH_NODE = ['threads/threads', 'threads/endings', 'cli/projects', 'cli/run']
 
-const root = path.join(import.meta.dirname, '..')
+const root = path.join(import.meta.dirname, '../../..')
 const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'tailrace-pack-'))
 const quietly = $({ cwd: root, preferLocal: true, quiet: true })
 const aloud = $({ cwd: root, preferLocal: true, stdio: 'inherit' })
@@ -55,7 +55,7 @@ async function checkTarball(nodes) {
   await aloud`publint --strict ${tarball}`
   await aloud`attw --format ascii --no-summary ${tarball}`
   await checkTypes(tarball)
-  for (const node of nodes) await aloud`${node} scripts/try-package.js ${tarball}`
+  for (const node of nodes) await aloud`${node} scripts/test/package/try.js ${tarball}`
 }
 
 /** Our own crates are compiled anew. Their dependencies, which take longer, come from a copy of the checkout's build. */
@@ -64,13 +64,13 @@ async function checkGitUrl() {
   const filter = (file) => !/^(debug|cross-)/.test(path.relative(built, file))
   if (fs.existsSync(built)) await fs.copy(built, copy, { filter, preserveTimestamps: true })
   const env = { ...process.env, CARGO_TARGET_DIR: copy }
-  await aloud({ env })`node scripts/try-package.js ${await repositoryOfCheckout()}`
+  await aloud({ env })`node scripts/test/package/try.js ${await repositoryOfCheckout()}`
 }
 
 async function checkAll(isThorough) {
   const others = []
   if (isThorough) {
-    await aloud`${await program('actionlint', 'actionlint=1')} .github/workflows/release.yml`
+    await aloud`${await program('actionlint', 'actionlint=1')} ${await glob('.github/workflows/*.yml', { cwd: root })}`
     for (const major of NODES.filter((other) => other !== parseInt(process.versions.node)))
       others.push(await program('node', `nodejs=${major}`))
   }

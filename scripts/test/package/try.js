@@ -1,7 +1,7 @@
 // Installs the package in an empty project outside the checkout, and uses it there with only this Node on the PATH.
 // It needs the npm registry, and no package of the checkout, so a release can run it on each platform.
 //
-//   npm run try:package -- TARBALL
+//   npm run test:package -- TARBALL
 //
 // A git URL may stand for the tarball. It is then built on a PATH that lacks Java and make.
 import assert from 'node:assert/strict'
@@ -21,7 +21,7 @@ export default defineJob((env) => {
 })
 `
 
-const root = join(import.meta.dirname, '..')
+const root = join(import.meta.dirname, '../../..')
 const [given] = process.argv.slice(2)
 const fromGit = given.startsWith('git+')
 const scratch = mkdtempSync(join(tmpdir(), 'tailrace-package-'))

@@ -1,0 +1,31 @@
+import { beside, script } from '../commands.js'
+
+const SERIAL = ['--concurrency', '1', '--timeout', '5m']
+
+/**
+ * The folders of __test__/services. `within` starts what a suite needs and runs the rest of the command. `flags` are
+ * AVA's, `also` names tests of another folder, and `afterwards` is a check that follows when the tests have passed.
+ */
+export const SUITES = {
+  dashboard: { needs: 'Chromium, promtool and a terminal', within: script('test/with-dashboard-tools.js'), flags: [] },
+  flink: { needs: 'a Flink cluster and Kafka', within: beside('kafka', 'flink'), flags: SERIAL },
+  'flink-apart': {
+    needs: 'a Flink cluster in network namespaces',
+    within: script('test/with-flink-apart.js'),
+    flags: SERIAL,
+    also: ['flink/jobs.test.js', 'flink/savepoints.test.js', 'flink/kills.test.js'],
+  },
+  kafka: { needs: 'Kafka', within: beside('kafka'), flags: SERIAL, afterwards: script('build/kafka.js', '--clippy') },
+  'kafka-tables': {
+    needs: 'Kafka, MySQL and PostgreSQL',
+    within: beside('kafka', 'mysql', 'postgres'),
+    flags: ['--timeout', '5m'],
+  },
+  mysql: { needs: 'MySQL', within: beside('mysql'), flags: SERIAL },
+  postgres: { needs: 'PostgreSQL', within: beside('postgres'), flags: SERIAL },
+}
+
+export const suiteList = () =>
+  Object.entries(SUITES)
+    .map(([name, { needs }]) => `  ${name.padEnd(14)}needs ${needs}`)
+    .join('\n')
