@@ -8,7 +8,7 @@ import { cpuSeconds, shuffledBytes } from './cluster/costs.js'
 import { runInJava } from './cluster/java.js'
 import { expected, readCommand } from './command.js'
 
-const INTERVAL = 1000
+const CHECKPOINT_INTERVAL_MS = 1000
 const MIN_RATIO = 0.7
 /** For the sizing in docs/flink.md: millions of records a second, and the room to catch up after a restart. */
 const MILLIONS = 100
@@ -32,7 +32,7 @@ function runInTailrace({ workload, records, folder }) {
     '--parallelism',
     parallelism,
     '--checkpoint-interval',
-    `${INTERVAL}ms`,
+    `${CHECKPOINT_INTERVAL_MS}ms`,
   ]
   const args = [program, 'run', job, ...flags, '--progress', 'off', '--', workload, records, parallelism, folder]
   return promisify(execFile)(process.execPath, args.map(String))
@@ -43,7 +43,7 @@ async function measure(contender, workload) {
   const { records, ...right } = expected[workload]
   const folder = mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
   const cpuBefore = cpuSeconds()
-  await contender({ workload, records, parallelism, interval: INTERVAL, folder })
+  await contender({ workload, records, parallelism, interval: CHECKPOINT_INTERVAL_MS, folder })
   const cpu = cpuSeconds() - cpuBefore
   const notes = readdirSync(folder).map((name) => name.split('_'))
   rmSync(folder, { recursive: true })
@@ -72,7 +72,9 @@ function sizingOf({ micros, bytes }) {
 }
 
 const sizings = []
-console.log(`Parallelism ${parallelism}, a checkpoint every ${INTERVAL} ms; the fastest of ${runs} run(s)\n`)
+console.log(
+  `Parallelism ${parallelism}, a checkpoint every ${CHECKPOINT_INTERVAL_MS} ms; the fastest of ${runs} run(s)\n`,
+)
 printRow(['workload', 'records/s', 'CPU µs/record', 'bytes/record', 'speed / Java'])
 for (const workload of call.workloads.length > 0 ? call.workloads : ['shapes', 'keyed-1k']) {
   const [ownRuns, javaRuns] = [[], []]

@@ -8,7 +8,7 @@ import { median } from './figures.js'
 
 const MAX_COST = 0.03
 const PATHS = ['api/job', 'api/broadcast', 'metrics']
-const READ_EVERY_MS = 1000
+const READ_INTERVAL_MS = 1000
 
 const command = readCommand('npm run bench -- dashboard [WORKLOAD...] [--runs N] [--seconds S]', ['runs', 'seconds'])
 const workloads = command.workloads.length > 0 ? command.workloads : ['enrich', 'keyed-1k', 'timers']
@@ -38,7 +38,7 @@ async function readUntilGone(url) {
   }
   const start = performance.now()
   for (let round = 0; ; round++) {
-    await sleep(Math.max(0, start + (round + 0.5) * READ_EVERY_MS - performance.now()))
+    await sleep(Math.max(0, start + (round + 0.5) * READ_INTERVAL_MS - performance.now()))
     const answered = await Promise.all(PATHS.map(read)).catch(() => [false])
     if (answered.includes(false)) return round
   }

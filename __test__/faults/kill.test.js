@@ -9,14 +9,14 @@ import { runCli } from '../support/threads.js'
 
 const KILLS = Number(process.env.TAILRACE_KILLS ?? 20)
 const SEED = Number(process.env.TAILRACE_SEED ?? 1)
-/** Milliseconds between batches, of which there are 200. */
-const PAUSE = 8
+/** Between batches, of which there are 200. */
+const PAUSE_MS = 8
 
-// One life in four is cut short at any point of its start, and the others after it.
+// One life in four is killed at any point of its start, and the others after it.
 const life = fc.record({
   parallelism: fc.integer({ min: 1, max: 4 }),
   duringStart: fc.constantFrom(true, false, false, false),
-  share: fc.integer({ min: 0, max: 1000 }).map((n) => n / 1000),
+  fraction: fc.integer({ min: 0, max: 1000 }).map((n) => n / 1000),
 })
 
 test(`the output is that of a run without faults, through ${KILLS} SIGKILLs and rescales`, async (t) => {
@@ -42,14 +42,14 @@ test(`the output is that of a run without faults, through ${KILLS} SIGKILLs and 
   }
 
   let [job, kills, killsAfterOutput, timeToOpen] = [fresh(), 0, 0, 300]
-  for (const { parallelism, duringStart, share } of fc.sample(fc.noBias(life), { seed: SEED, numRuns: 3 * KILLS })) {
+  for (const { parallelism, duringStart, fraction } of fc.sample(fc.noBias(life), { seed: SEED, numRuns: 3 * KILLS })) {
     const began = performance.now()
-    const run = start(job, parallelism, PAUSE)
+    const run = start(job, parallelism, PAUSE_MS)
     if (!duringStart) {
       await Promise.race([once(run.child.stdout, 'data'), run.exit])
       timeToOpen = performance.now() - began
     }
-    await Promise.race([sleep(share * (duringStart ? timeToOpen : 700)), run.exit])
+    await Promise.race([sleep(fraction * (duringStart ? timeToOpen : 700)), run.exit])
     run.child.kill('SIGKILL')
     if ((await run.exit) === 'SIGKILL') {
       if (committed(job.output).length > 0) killsAfterOutput++

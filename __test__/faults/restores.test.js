@@ -128,7 +128,7 @@ test('equal copies of broadcast state are stored once', async (t) => {
   t.deepEqual(warningsOf('BROADCAST_DIVERGED', 'equal'), [])
 })
 
-test('copies that differ are reported by the name of the state, and dealt out in turn', async (t) => {
+test('copies that differ are reported by the name of the state, and assigned in turn', async (t) => {
   const [records, seen, checkpointing] = [range(2), [], onDemand(t)]
   const build = ruled('uneven', records, seen, { differ: true })
   const job = await hosted(t, build, { parallelism: 2, checkpointing })

@@ -1,5 +1,5 @@
-// Runs a job module as the threads host does, a share for each task with ports between them, but on this thread. So its
-// functions can close over a test's variables.
+// Runs a job module as the threads host does, an executor for each task with ports between them, but on this thread.
+// So its functions can close over a test's variables.
 import {
   buildPlans,
   linkOver,

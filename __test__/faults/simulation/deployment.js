@@ -1,10 +1,10 @@
-// The job's threads, simulated: a real Share for each task index, with late links between them and to the coordinator.
+// The job's threads, simulated: a real Executor for each task index, with late links between them and to the coordinator.
 import { SystemClock } from '../../../dist/operators/core/clocks.js'
 import { LocalDeployment } from '../../../dist/runtime/local-deployment.js'
 import { Executor } from '../../../dist/runtime/executor/executor.js'
 import { current } from './process.js'
 
-/** The phase of the process that a call to a share begins. */
+/** The phase of the process that a call to an executor begins. */
 const PHASES = { recover: 'recovery', restore: 'recovery', read: 'running', hasFinished: 'ending' }
 
 export class SimulatedDeployment extends LocalDeployment {

@@ -24,9 +24,9 @@ test.serial('a list takes 16 million items, and names that limit', async (t) => 
         .fromSource(endless(0))
         .keyBy(() => 0)
         .process({ processElement })
-        .name('hoarder'),
+        .name('long list'),
     ),
-    { message: /'hoarder'.*limit of 16 million items/ },
+    { message: /'long list'.*limit of 16 million items/ },
   )
   t.true(added >= MAX_ITEMS && added < 1.1 * MAX_ITEMS, `${added} items`)
 })

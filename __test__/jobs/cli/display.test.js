@@ -12,7 +12,7 @@ const view = (takenAt, source, rest) => ({
   ...rest,
 })
 
-test('the status has the pace, the progress and time left, the watermark and the last checkpoint', (t) => {
+test('the status has the rate, the progress and time left, the watermark and the last checkpoint', (t) => {
   const before = view(1000, { recordsIn: 500_000, progress: { done: 10, total: 100 } })
   const source = {
     recordsIn: 3_000_000,
@@ -30,7 +30,7 @@ test('the status has the pace, the progress and time left, the watermark and the
   t.deepEqual(statusParts(view(0), view(500, { recordsIn: 4 })), ['8 records/s', '4 read'])
 })
 
-test('figures round into the next unit', (t) => {
+test('numbers round into the next unit', (t) => {
   t.deepEqual([0, 0.126, 999, 999.6, 999_999, 1_234_567].map(formatShort), ['0', '0.13', '999', '1k', '1M', '1.23M'])
   t.deepEqual([999, 1024, 1536 << 10].map(formatBytes), ['999 B', '1 KiB', '1.5 MiB'])
   t.deepEqual([999.6, 9_960, 59_600, 3_599_600].map(formatDuration), ['1 s', '10 s', '1 min 0 s', '1 h 0 min'])

@@ -1,4 +1,4 @@
-// The figures that take a job in a certain plight.
+// The metrics that show only when a job is in a certain condition, such as backpressure.
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'

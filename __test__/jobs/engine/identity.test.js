@@ -217,10 +217,10 @@ test('a new name on new code is another operator', async (t) => {
 })
 
 test('twins that nothing tells apart get a warning when the job has checkpoints', async (t) => {
-  const start = (description, options, settle = (stream) => stream) =>
+  const start = (description, options, identify = (stream) => stream) =>
     inline(
       t,
-      (env) => ['a', 'b'].map((id) => settle(env.fromSource(logSource({ [id]: [] }, { description })), id)),
+      (env) => ['a', 'b'].map((id) => identify(env.fromSource(logSource({ [id]: [] }, { description })), id)),
       options,
     )
   await start('unsaved twin')

@@ -33,7 +33,7 @@ const endless = {
   },
 }
 
-test('a result has its status, and the figures and counters of each operator, summed over its tasks', async (t) => {
+test('a result has its status, and the metrics and counters of each operator, summed over its tasks', async (t) => {
   const job = await hosted(
     t,
     (env) => {

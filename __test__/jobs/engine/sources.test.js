@@ -15,7 +15,7 @@ import { into, range, sorted } from '../../support/lists.js'
 import { gate, NEVER, steady, until } from '../../support/waiting.js'
 import { warned } from '../../support/warnings.js'
 
-test('splits are dealt to the tasks, and each is read once', async (t) => {
+test('splits are assigned to the tasks, and each is read once', async (t) => {
   const seen = []
   const job = await hosted(
     t,

@@ -12,18 +12,18 @@ const counted = (stream) =>
     .keyBy((n) => n % 2)
     .window(TumblingEventTimeWindows.of(1000))
     .process((records, _window, out) => out.collect(records.length))
-    .name('meeting')
+    .name('aligned')
 const lagging = (bound) => WatermarkStrategy.forBoundedOutOfOrderness(bound, { timestamp: (n) => n })
 
 /** The fast input must stop well short of its end until the slow one ends, and then nothing may be late or left. */
 async function checkPaced(t, job, slow) {
-  await until(async () => (await metricsOf(job, 'meeting')).recordsIn > 10_000)
-  t.true((await steady(async () => (await metricsOf(job, 'meeting')).recordsIn)) < LENGTH / 2)
-  const { stateEntries } = await metricsOf(job, 'meeting')
+  await until(async () => (await metricsOf(job, 'aligned')).recordsIn > 10_000)
+  t.true((await steady(async () => (await metricsOf(job, 'aligned')).recordsIn)) < LENGTH / 2)
+  const { stateEntries } = await metricsOf(job, 'aligned')
   t.true(stateEntries > 0 && stateEntries < LENGTH / 2)
   slow.end()
   await job.result
-  t.like(await metricsOf(job, 'meeting'), { recordsIn: LENGTH + 1, late: 0, stateEntries: 0 })
+  t.like(await metricsOf(job, 'aligned'), { recordsIn: LENGTH + 1, late: 0, stateEntries: 0 })
 }
 
 const fastInputs = {
@@ -44,7 +44,7 @@ for (const [name, fast] of Object.entries(fastInputs)) {
           .intervalJoin(env.fromSource(slow, ascending()).keyBy((n) => n))
           .between(-5, 5)
           .process({ processElement() {} })
-          .name('meeting'),
+          .name('aligned'),
       { parallelism: 2 },
     )
     await checkPaced(t, job, slow)
@@ -59,7 +59,7 @@ test.serial('an assigner after a join does not let its fast input run ahead', as
       .intervalJoin(env.fromSource(slow, ascending()).keyBy((n) => n))
       .between(-5, 5)
       .process({ processElement: (left, _right, _ctx, out) => out.collect(left) })
-      .name('meeting')
+      .name('aligned')
       .assignTimestampsAndWatermarks(lagging(10))
       .windowAll(TumblingEventTimeWindows.of(1000))
       .reduce((first) => first),
@@ -67,7 +67,7 @@ test.serial('an assigner after a join does not let its fast input run ahead', as
   await checkPaced(t, job, slow)
 })
 
-test.serial('a source that one meeting waits for is still paused by another', async (t) => {
+test.serial('a source that one alignment group waits for is still paused by another', async (t) => {
   const slow = logSource({ a: [0] })
   const job = await inline(t, (env) => {
     const middle = own(env)
@@ -80,7 +80,7 @@ test.serial('a source that one meeting waits for is still paused by another', as
   await checkPaced(t, job, slow)
 })
 
-test.serial('two sources that are each ahead of the other in one meeting both go on', async (t) => {
+test.serial('two sources that are each ahead of the other in one alignment group both go on', async (t) => {
   t.timeout(20_000)
   const job = await inline(t, (env) => {
     const [a, b] = [own(env), own(env)]
@@ -88,7 +88,7 @@ test.serial('two sources that are each ahead of the other in one meeting both go
     counted(b.union(a.assignTimestampsAndWatermarks(lagging(LENGTH))))
   })
   await job.result
-  t.like(await metricsOf(job, 'meeting'), { recordsIn: 2 * LENGTH, late: 0 })
+  t.like(await metricsOf(job, 'aligned'), { recordsIn: 2 * LENGTH, late: 0 })
 })
 
 const splitInputs = {
@@ -139,7 +139,7 @@ for (const [name, build] of Object.entries(selfPaced)) {
 
 test.serial('a stop does not wait for a paused split', async (t) => {
   const job = await inline(t, (env) => counted(own(env).union(env.fromSource(logSource({ a: [] }), ascending()))))
-  await until(async () => (await metricsOf(job, 'meeting')).recordsIn > 10_000)
-  await steady(async () => (await metricsOf(job, 'meeting')).recordsIn)
+  await until(async () => (await metricsOf(job, 'aligned')).recordsIn > 10_000)
+  await steady(async () => (await metricsOf(job, 'aligned')).recordsIn)
   t.is((await job.stop()).status, 'stopped')
 })

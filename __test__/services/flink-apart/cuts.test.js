@@ -17,7 +17,7 @@ import { temporaryFolder } from '../../support/folders.js'
 import { until } from '../../support/waiting.js'
 import { LENGTH } from '../flink/jobs/everything.js'
 
-const CUT = 15_000
+const CUT_MS = 15_000
 
 test.beforeEach(freshCluster)
 
@@ -35,7 +35,7 @@ test.serial('the output is exact through a cut between the TaskManagers, and one
   // Both still reach the JobManager, so Flink sees no failure. Nothing gets through until the link is back.
   network.setLink('first', 'second', 'down')
   openGate(folder, 3000)
-  await sleep(CUT)
+  await sleep(CUT_MS)
   t.false(outputIn(folder).some((line) => line.startsWith('count a1 2500 ')))
   network.setLink('first', 'second', 'up')
   await advance(run, folder, 2500)

@@ -11,7 +11,7 @@ import { range } from '../../support/lists.js'
 import { database } from '../../support/sql/databases.js'
 import { startProxy } from '../../support/sql/proxy.js'
 import { until } from '../../support/waiting.js'
-import { PAST_TRANSACTION_TIMEOUT } from '../sql/faults.js'
+import { PAST_TRANSACTION_TIMEOUT_MS } from '../sql/faults.js'
 
 const COLUMNS = 'name varchar(20), n integer, seen integer'
 const DATABASES = await Promise.all(['mysql', 'postgres'].map(database))
@@ -88,7 +88,7 @@ for (const db of DATABASES) {
     })
     const old = pipeline.start({ targets: [{ ...targets[0], url }] })
     await pipeline.feedDuring(old.until(() => commits >= 3))
-    await sleep(PAST_TRANSACTION_TIMEOUT)
+    await sleep(PAST_TRANSACTION_TIMEOUT_MS)
 
     // The old process holds the lock on its folder, as it would not on another machine's view of it.
     const copy = temporaryFolder(t)

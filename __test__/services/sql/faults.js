@@ -14,7 +14,7 @@ import { warningsOf } from '../../support/warnings.js'
 
 const JOB = join(import.meta.dirname, 'counting-job.js')
 /** The server ends a silent transaction of the sink's after 10 s. */
-export const PAST_TRANSACTION_TIMEOUT = 12_000
+export const PAST_TRANSACTION_TIMEOUT_MS = 12_000
 
 async function scenario(t, db) {
   const log = await db.table('n int, digit int, seen int')
@@ -135,7 +135,7 @@ export function testFaults(db) {
     const { log, kill, finish, frozenInCommit } = await scenario(t, db)
     await kill(await frozenInCommit())
     const before = await db.count(log)
-    await sleep(PAST_TRANSACTION_TIMEOUT)
+    await sleep(PAST_TRANSACTION_TIMEOUT_MS)
     t.is(await db.count(log), before)
     await finish({ limit: 60_000, parallelism: 2 })
   })

@@ -15,7 +15,7 @@ const ACCOUNTS = 37
 const RULES = new MapStateDescriptor('rules')
 const SPENT = new ValueStateDescriptor('spent')
 
-/** One record for each multiple of `step` below END, dealt to the splits in turn. */
+/** One record for each multiple of `step` below END, spread over the splits in turn. */
 function timeline(env, { splits, step, pause }, recordAt) {
   const source = {
     listSplits: () => Array.from({ length: splits }, (_, split) => String(split)),

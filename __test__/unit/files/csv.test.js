@@ -67,7 +67,7 @@ test('a missing or repeated column stops the read', async (t) => {
   await t.throwsAsync(read(t, 'a,a\n1,2\n', { a: 'string' }), { message: /names "a" more than once/ })
 })
 
-test('later cells settle an ambiguous one', async (t) => {
+test('later cells resolve an ambiguous one', async (t) => {
   t.deepEqual(await cells(t, 'number', ['1.234', '2,5']), [1234, 2.5])
   t.deepEqual(await cells(t, 'number', ['1.234', '2.5']), [1.234, 2.5])
   t.deepEqual(await cells(t, 'timestamp', ['01/02/2024', '13/02/2024']), [Date.UTC(2024, 1, 1), Date.UTC(2024, 1, 13)])
@@ -77,7 +77,7 @@ test('later cells settle an ambiguous one', async (t) => {
   t.deepEqual(records, [{ a: 1234, b: 2.5 }])
 })
 
-test('what nothing settles is a bad record, unless an option does', async (t) => {
+test('what nothing resolves is a bad record, unless an option does', async (t) => {
   t.regex((await cells(t, 'number', ['1.234']))[0], /Set decimal/)
   t.regex((await cells(t, 'number', ['1,234'], { delimiter: ',' }))[0], /Set decimal/)
   t.regex((await cells(t, 'timestamp', ['01/02/2024']))[0], /Set dateOrder/)

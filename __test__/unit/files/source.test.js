@@ -183,7 +183,7 @@ test('standard input catches up, waits for a whole line, and lets the process ex
   t.regex(reader.output, /^false false\n/)
 })
 
-test('standard input may be gzipped, and is read ahead to settle a cell', async (t) => {
+test('standard input may be gzipped, and is read ahead to resolve an ambiguous cell', async (t) => {
   const reader = startReader(t, '-', "csv({ columns: { n: 'number' } })")
   reader.child.stdin.end(gzipSync('n;m\n1.234;\n2,5;\n'))
   await reader.exit
