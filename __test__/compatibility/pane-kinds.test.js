@@ -4,7 +4,7 @@ import * as tailrace from 'tailrace'
 import { SavedJob } from '../../dist/checkpoint/parts.js'
 import { readSavepoint } from '../../dist/native/checkpoints.js'
 import { formatPaneKind, parsePaneKind } from '../../dist/operators/windows/pane-kind.js'
-import { temporaryFolder } from '../cli/processes.js'
+import { temporaryFolder } from '../support/folders.js'
 
 const { CalendarWindows, SlidingEventTimeWindows, TumblingEventTimeWindows } = tailrace
 const first = (value) => value

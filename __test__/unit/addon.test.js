@@ -41,7 +41,7 @@ for (const [module, name] of [
   ['native/store.js', 'StoreAddon'],
 ]) {
   test(`${name} has the types that the addon declares`, (t) => {
-    t.is(mismatches(generated, module, name), '')
+    t.is(mismatches(t, generated, module, name), '')
   })
 }
 
@@ -51,6 +51,6 @@ for (const [change, from, to, named] of [
   ['a renamed optional field', 'bad?:', 'failed?:', /'bad'/],
 ]) {
   test(`the comparison of types finds ${change}`, (t) => {
-    t.regex(mismatches(generated.replace(from, to), 'native/formats.js', 'FormatsAddon'), named)
+    t.regex(mismatches(t, generated.replace(from, to), 'native/formats.js', 'FormatsAddon'), named)
   })
 }

@@ -108,7 +108,7 @@ test('what is not a job module is refused', async (t) => {
   const folder = project(t, {
     'named.js': "import { defineJob } from 'tailrace'\nexport const alerts = defineJob(() => {})",
     'bare.js': 'export default (env) => {}',
-    'other-copy.js': "import { defineJob } from './copy/api/jobs.js'\nexport default defineJob(() => {})",
+    'other-copy.js': "import { defineJob } from './copy/streams/define-job.js'\nexport default defineJob(() => {})",
     'job.py': '',
   })
   cpSync(join(root, 'dist'), join(folder, 'copy'), { recursive: true })

@@ -14,7 +14,7 @@ const statusOf = async (...args) => (await ask(...args)).status
 test('it shows a job that runs on two threads', async (t) => {
   const { run, url, view } = await startSample(t)
   const [events, rules, check, , minutes] = view.operators
-  t.like(view, { name: 'dashboard/job.js', parallelism: 2, restarts: 0, checkpoints: { failed: 0 } })
+  t.like(view, { name: 'modules/dashboard.js', parallelism: 2, restarts: 0, checkpoints: { failed: 0 } })
   t.like(events, { role: 'source', progress: { done: 2, total: 4 }, watermark: START + 61_999 })
   t.like(rules, { watermark: 'Infinity', tasks: 1 })
   t.like(check, { name: NAME, failed: 1, state: { keys: 3, timers: 3, isKeyed: true, hasBroadcast: true } })
