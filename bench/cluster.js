@@ -10,7 +10,7 @@ import { expected, readCommand } from './command.js'
 
 const CHECKPOINT_INTERVAL_MS = 1000
 const MIN_RATIO = 0.7
-/** For the sizing in docs/flink.md: millions of records a second, and the room to catch up after a restart. */
+/** For the sizing in docs/flink-cluster.md: millions of records a second, and the room to catch up after a restart. */
 const MILLIONS = 100
 const HEADROOM = 1.5
 

@@ -1,4 +1,4 @@
-// The tags of the byte format, which docs/values.md lays out. Checkpoints hold these numbers: never change one.
+// The tags of a value, as docs/checkpoint-format.md lays them out. Checkpoints hold these numbers: never change one.
 
 export const enum Tag {
   Undefined = 0,

@@ -103,7 +103,7 @@ test('the package exports what it promises and no more', (t) => {
     EventTimeSessionWindows JobError KeyedBroadcastProcessFunction KeyedCoProcessFunction KeyedProcessFunction
     ListStateDescriptor MapStateDescriptor OutputTag ProcessFunction ProcessJoinFunction ProcessingTimeSessionWindows
     ReducingStateDescriptor RichFunction RichSourceFunction SlidingEventTimeWindows SlidingProcessingTimeWindows
-    StateDescriptor StreamExecutionEnvironment Time TumblingEventTimeWindows TumblingProcessingTimeWindows
+    StateDescriptor StreamExecutionEnvironment TailraceError Time TumblingEventTimeWindows TumblingProcessingTimeWindows
     ValueStateDescriptor WatermarkStrategy csv defineJob fileSink fileSource jsonLines lines registerClass startJob`
   t.deepEqual(Object.keys(tailrace).toSorted(), promised.split(/\s+/))
 })

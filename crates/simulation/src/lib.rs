@@ -1,4 +1,4 @@
-//! An addon for `__test__/simulation`. It compiles the very source files of the checkpoint folder and of its binding,
+//! An addon for `__test__/faults/simulation`. It compiles the very source files of the checkpoint folder and of its binding,
 //! and gives them another `fs` and another `AsyncTask`. None of it is in the package.
 
 extern crate self as tailrace_core;
