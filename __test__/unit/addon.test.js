@@ -39,6 +39,7 @@ for (const [module, name] of [
   ['native/checkpoints.js', 'CheckpointsAddon'],
   ['native/formats.js', 'FormatsAddon'],
   ['native/store.js', 'StoreAddon'],
+  ['native/time-zones.js', 'TimeZonesAddon'],
 ]) {
   test(`${name} has the types that the addon declares`, (t) => {
     t.is(mismatches(t, generated, module, name), '')

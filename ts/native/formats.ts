@@ -44,8 +44,7 @@ interface CsvSettings {
   names: string[]
   types: string[]
   delimiter: number | undefined
-  /** Of the zone of times that have no offset, or undefined for UTC. The addon calls it in the middle of a parse. */
-  offsetAt: ((time: number) => number) | undefined
+  timeZone: string | undefined
   conventions: string
 }
 

@@ -1,11 +1,11 @@
 //! The parsers. A call to `parse` leaves its values on this thread's tape, which `takeTape` copies out.
 
 use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect, TimeZone};
+use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect};
 use tailrace_core::formats::{FormatError, Input, Progress, Tape, encoding, json, lines};
 
 thread_local! {
@@ -89,13 +89,12 @@ impl JsonParser {
     }
 }
 
-#[napi(object, object_to_js = false)]
+#[napi(object)]
 pub struct CsvSettings {
     pub names: Vec<String>,
     pub types: Vec<String>,
     pub delimiter: Option<u8>,
-    /// The offset from UTC at an instant, both in milliseconds, of the zone of times that have none. UTC by default.
-    pub offset_at: Option<FunctionRef<f64, i32>>,
+    pub time_zone: Option<String>,
     pub conventions: String,
 }
 
@@ -111,23 +110,18 @@ pub struct CsvDialect {
 const CHARSETS: [(&str, Charset); 3] =
     [("", Charset::Unknown), ("utf-8", Charset::Utf8), ("windows-1252", Charset::Windows1252)];
 
-/// `offset_at` runs in the middle of a parse, while the input and the tape are borrowed. It must touch neither.
-fn time_zone(env: Env, offset_at: FunctionRef<f64, i32>) -> TimeZone {
-    TimeZone::new(move |time| offset_at.borrow_back(&env).and_then(|offset_at| offset_at.call(time as f64)).ok())
-}
-
 #[napi]
-pub struct CsvFormat(Rc<CsvOptions>);
+pub struct CsvFormat(Arc<CsvOptions>);
 
 #[napi]
 impl CsvFormat {
     #[napi(constructor, catch_unwind)]
-    pub fn new(env: Env, settings: CsvSettings) -> Result<Self> {
+    pub fn new(settings: CsvSettings) -> Result<Self> {
         let columns = settings.names.into_iter().zip(&settings.types);
-        Ok(Self(Rc::new(CsvOptions {
+        Ok(Self(Arc::new(CsvOptions {
             columns: columns.map(|(name, kind)| Column::new(name, kind).map_err(thrown)).collect::<Result<_>>()?,
             delimiter: settings.delimiter,
-            zone: settings.offset_at.map(|offset_at| time_zone(env, offset_at)),
+            zone: csv::time_zone(settings.time_zone.as_deref()).map_err(thrown)?,
             conventions: settings.conventions.bytes().filter_map(Convention::from_letter).collect(),
         })))
     }

@@ -5,6 +5,7 @@ pub mod formats;
 pub mod layout;
 mod quick_calls;
 pub mod store;
+pub mod time_zones;
 
 // `crates/simulation` compiles `checkpoint` with a task that runs at once.
 use napi::bindgen_prelude::AsyncTask;

@@ -5,6 +5,7 @@ pub mod formats;
 pub mod keys;
 mod prefetch;
 pub mod state;
+pub mod time_zones;
 pub mod timers;
 
 // Checkpoints reach the disk through this name alone, so that `crates/simulation` can compile them over another.

@@ -1,11 +1,11 @@
 //! What holds for every parser: no input makes it panic, and where the input is cut does not change the result.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::csv::{Charset, Column, Convention, CsvOptions, CsvParser, TimeZone};
+use super::csv::{Charset, Column, Convention, CsvOptions, CsvParser, time_zone};
 use super::json::JsonParser;
 use super::{Input, Progress, Tape, lines};
 
@@ -15,23 +15,13 @@ fn csv(kind: &str) -> Parse {
     let options = CsvOptions {
         columns: vec![Column::new("a".into(), kind).unwrap()],
         delimiter: None,
-        // The clocks change every hundred days.
-        zone: Some(TimeZone::new(|time| Some(3_600_000 << time.div_euclid(100 * 86_400_000).rem_euclid(2)))),
+        zone: time_zone(Some("Europe/Berlin")).unwrap(),
         conventions: vec![Convention::DecimalComma, Convention::DayFirst],
     };
-    let mut parser = CsvParser::new(Rc::new(options), Charset::Unknown, None).unwrap();
+    let mut parser = CsvParser::new(Arc::new(options), Charset::Unknown, None).unwrap();
     let mut parse = move |input: Input, tape: &mut Tape| parser.parse(input, tape).unwrap();
     parse(Input { bytes: b"a;\n", at_end: false, max_records: 1 }, &mut Tape::default());
     Box::new(parse)
-}
-
-#[test]
-fn a_time_zone_that_does_not_answer_fails_the_parse_and_not_the_record() {
-    let columns = vec![Column::new("a".into(), "timestamp").unwrap()];
-    let options = CsvOptions { columns, delimiter: None, zone: Some(TimeZone::new(|_| None)), conventions: vec![] };
-    let mut parser = CsvParser::new(Rc::new(options), Charset::Unknown, None).unwrap();
-    let input = Input { bytes: b"a\n2024-01-31 14:30:00\n", at_end: true, max_records: 1 };
-    assert!(parser.parse(input, &mut Tape::default()).unwrap_err().0.contains("could not be looked up"));
 }
 
 fn parsers() -> Vec<Parse> {

@@ -59,7 +59,7 @@ impl CellReader<'_> {
                 let reading = Reading::Only(Convention::DecimalPoint, number::plain_decimal(content)?);
                 self.choose(DECIMAL_MARKS, reading).ok()
             }),
-            ColumnKind::Timestamp => timestamp::iso(content, self.options.zone.as_ref()).map(|time| time as f64),
+            ColumnKind::Timestamp => timestamp::iso(content, &self.options.zone).map(|time| time as f64),
             _ => None,
         }
     }
@@ -78,7 +78,7 @@ impl CellReader<'_> {
             ColumnKind::BigInt => tape.bigint(self.choose(DECIMAL_MARKS, number::integer(text)?)?.as_bytes()),
             ColumnKind::Timestamp => {
                 let order_given = self.options.conventions.iter().any(|given| DATE_ORDERS.contains(given));
-                let reading = timestamp::read(text, self.options.zone.as_ref(), order_given)?;
+                let reading = timestamp::read(text, &self.options.zone, order_given)?;
                 tape.number(self.choose(DATE_ORDERS, reading)?? as f64);
             }
             ColumnKind::Boolean if among(&["true", "t", "yes", "y", "1", "on"]) => tape.push(Tag::True, 0, 0),

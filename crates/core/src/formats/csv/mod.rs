@@ -8,15 +8,16 @@ mod header;
 mod number;
 mod parser;
 mod row;
-mod time_zone;
 mod timestamp;
+
+use jiff::tz::TimeZone;
 
 pub use charset::Charset;
 pub use convention::Convention;
 pub use parser::CsvParser;
-pub use time_zone::TimeZone;
 
 use super::{FormatError, quote};
+use crate::time_zones;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ColumnKind {
@@ -63,10 +64,16 @@ impl Column {
 pub struct CsvOptions {
     pub columns: Vec<Column>,
     pub delimiter: Option<u8>,
-    /// Of the times that have no offset. `None` is UTC.
-    pub zone: Option<TimeZone>,
+    pub zone: TimeZone,
     /// The decimal mark and the date order, where the user gave them.
     pub conventions: Vec<Convention>,
+}
+
+pub fn time_zone(name: Option<&str>) -> Result<TimeZone, FormatError> {
+    name.map_or(Ok(TimeZone::UTC), |name| {
+        let unknown = || format!("{} is not a time zone. Use an IANA name such as 'Europe/Berlin'", quote(name));
+        time_zones::named(name).ok_or_else(|| FormatError(unknown()))
+    })
 }
 
 /// All that has been detected about a file: with it, a new parser goes on in the middle as the old one would have.

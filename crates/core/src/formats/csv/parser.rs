@@ -1,12 +1,12 @@
 //! Reads one file's rows, and keeps what it has found out about the file.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::cell::{CellReader, Problem};
 use super::convention::DATE_ORDERS;
 use super::header::{self, Header};
 use super::row::{self, Cell, Row};
-use super::{Charset, ColumnKind, Convention, CsvOptions, Dialect, TimeZone};
+use super::{Charset, ColumnKind, Convention, CsvOptions, Dialect};
 use crate::formats::tape::{Tag, Tape};
 use crate::formats::{BadRecord, FormatError, Input, Progress, quote};
 
@@ -14,7 +14,7 @@ const STRAY_QUOTE: &str = "a quoted cell is not closed, or goes on after its clo
                            quotes, and double each quote inside it";
 
 pub struct CsvParser {
-    options: Rc<CsvOptions>,
+    options: Arc<CsvOptions>,
     header: Option<Header>,
     charset: Charset,
     /// `conventions` and `surveyed` have an entry for each column.
@@ -32,7 +32,7 @@ enum Refusal {
 
 impl CsvParser {
     /// Without a `dialect`, the first input must be the start of the file.
-    pub fn new(options: Rc<CsvOptions>, charset: Charset, dialect: Option<&Dialect>) -> Result<Self, FormatError> {
+    pub fn new(options: Arc<CsvOptions>, charset: Charset, dialect: Option<&Dialect>) -> Result<Self, FormatError> {
         let columns = &options.columns;
         let header = dialect.map(|saved| header::restore(&saved.header, saved.delimiter, columns)).transpose()?;
         let convention = |index: usize| {
@@ -77,7 +77,6 @@ impl CsvParser {
                 Ok(is_record) => progress.records += u32::from(is_record),
                 Err(Refusal::InDoubt) => return Ok(Progress { in_doubt: true, ..progress }),
                 Err(Refusal::Bad(cause)) => {
-                    self.options.zone.as_ref().map_or(Ok(()), TimeZone::check)?;
                     progress.bad = Some(BadRecord::new(&input.bytes[row.text], progress.lines, cause));
                 }
             }

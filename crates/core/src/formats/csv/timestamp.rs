@@ -1,10 +1,10 @@
 //! Dates and times as people and spreadsheets write them, to epoch milliseconds.
 
 use jiff::civil::{Date, DateTime, date};
+use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::convention::{Convention, DATE_ORDERS, Reading};
 use super::date_text::{Fields, Scanner, UNREADABLE};
-use super::time_zone::{NoOffset, TimeZone};
 
 const BARE_NUMBER: &str = "could count seconds, milliseconds or days. Give the column the type 'number' and convert it";
 const SHORT_YEAR: &str = "has no four-digit year, so its order is unknown. Set dateOrder: 'dmy' or 'mdy'";
@@ -13,7 +13,7 @@ const SKIPPED: &str = "does not exist in `timeZone`, as the clocks go forward. C
 
 /// The common case: `2024-01-31T14:30:00`, or with a space for the T, then perhaps `.123`, then perhaps `Z`.
 #[inline]
-pub fn iso(text: &[u8], zone: Option<&TimeZone>) -> Option<i64> {
+pub fn iso(text: &[u8], zone: &TimeZone) -> Option<i64> {
     let (local, offset) = text.strip_suffix(b"Z").map_or((text, None), |local| (local, Some(0)));
     let [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _, fraction @ ..] = local else {
         return None;
@@ -33,7 +33,7 @@ pub fn iso(text: &[u8], zone: Option<&TimeZone>) -> Option<i64> {
 /// `order_given` admits two-digit years, which could otherwise stand first as well as last.
 pub fn read(
     text: &str,
-    zone: Option<&TimeZone>,
+    zone: &TimeZone,
     order_given: bool,
 ) -> Result<Reading<Result<i64, &'static str>>, &'static str> {
     if let Some(digits) =
@@ -68,16 +68,14 @@ pub fn read(
     reading.ok_or(UNREADABLE)
 }
 
-fn to_epoch(local: DateTime, offset: Option<i32>, zone: Option<&TimeZone>) -> Result<i64, &'static str> {
-    let local = local.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)).as_millis() as i64;
-    let offset_ms = match (offset, zone) {
-        (Some(seconds), _) => seconds * 1000,
-        (None, None) => 0,
-        (None, Some(zone)) => zone.offset_of(local).map_err(|problem| match problem {
-            NoOffset::Repeated => REPEATED,
-            NoOffset::Skipped => SKIPPED,
-            NoOffset::Unknown => "has no known offset in `timeZone`",
-        })?,
+fn to_epoch(local: DateTime, offset: Option<i32>, zone: &TimeZone) -> Result<i64, &'static str> {
+    let offset = match offset {
+        Some(seconds) => seconds,
+        None => match zone.to_ambiguous_timestamp(local).offset() {
+            AmbiguousOffset::Unambiguous { offset } => offset.seconds(),
+            AmbiguousOffset::Fold { .. } => return Err(REPEATED),
+            AmbiguousOffset::Gap { .. } => return Err(SKIPPED),
+        },
     };
-    Ok(local - i64::from(offset_ms))
+    Ok(local.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)).as_millis() as i64 - i64::from(offset) * 1000)
 }
