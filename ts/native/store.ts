@@ -19,7 +19,8 @@ interface BatchCalls {
   entries(column: number): number
   keyCount(): number
   usedBytes(): number
-  payload(slot: number): Uint8Array | null
+  /** `columns` limits the payload to those, without the timers. */
+  payload(slot: number, columns: number[] | undefined): Uint8Array | null
   isUsed(column: number): boolean
   applyTimers(domain: number, commands: Float64Array): void
   takeTimers(domain: number, upTo: number, due: Float64Array): number

@@ -149,8 +149,8 @@ impl Store {
 
     /// Null stands for an empty payload.
     #[napi(catch_unwind)]
-    pub fn payload(&mut self, slot: u32) -> Result<Option<Uint8Array>> {
-        let payload = self.open()?.payload(slot);
+    pub fn payload(&mut self, slot: u32, columns: Option<Vec<u32>>) -> Result<Option<Uint8Array>> {
+        let payload = self.open()?.payload(slot, columns.as_deref());
         Ok((!payload.is_empty()).then(|| payload.into()))
     }
 

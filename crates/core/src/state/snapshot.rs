@@ -86,10 +86,14 @@ impl Store {
         }
     }
 
-    /// What a snapshot would hold for one key, which is nothing if it has no state.
-    pub fn payload(&self, slot: u32) -> Vec<u8> {
+    /// What a snapshot would hold for one key, which is nothing if it has no state. `only` limits the payload, and its
+    /// cost, to those columns, without the timers.
+    pub fn payload(&self, slot: u32, only: Option<&[u32]>) -> Vec<u8> {
         let mut payload = Vec::new();
-        self.write_key(slot, &mut payload);
+        match only {
+            None => self.write_key(slot, &mut payload),
+            Some(columns) => self.write_cells(slot, |index| columns.contains(&(index as u32)), &mut payload),
+        }
         payload
     }
 
@@ -100,7 +104,13 @@ impl Store {
             write_number(out, timers.of(slot).count());
             timers.of(slot).for_each(|time| out.extend(time.get().to_le_bytes()));
         }
-        for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| column.len(&self.heap, slot) > 0) {
+        self.write_cells(slot, |_| true, out);
+    }
+
+    #[inline]
+    fn write_cells(&self, slot: u32, wanted: impl Fn(usize) -> bool, out: &mut Vec<u8>) {
+        let columns = self.columns.iter().enumerate();
+        for (index, column) in columns.filter(|(index, column)| wanted(*index) && column.len(&self.heap, slot) > 0) {
             write_number(out, FIRST_COLUMN + index);
             match column.layout {
                 Layout::Value => write_bytes(out, self.heap.value(column.cell(slot))),
