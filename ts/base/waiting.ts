@@ -1,5 +1,5 @@
 /** Node fires a longer timeout at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1
+export const MAX_TIMER_MS = 2 ** 31 - 1
 
 export interface Deferred<T> {
   readonly promise: Promise<T>
@@ -18,7 +18,7 @@ export function deferred<T = void>(): Deferred<T> {
 /** Whether `work` settled within the time. It never rejects, and leaves no timer behind. */
 export async function settlesWithin(work: PromiseLike<unknown>, timeout: number): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined
-  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, Math.min(timeout, LONGEST_TIMER), false)))
+  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, Math.min(timeout, MAX_TIMER_MS), false)))
   const yes = (): boolean => true
   try {
     return await Promise.race([work.then(yes, yes), late])
