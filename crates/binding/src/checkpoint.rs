@@ -114,7 +114,7 @@ impl CheckpointFolder {
 
     #[napi(catch_unwind)]
     pub fn latest(&self) -> Result<Option<SavedCheckpoint>, String> {
-        Ok(self.0.with(|folder| folder.latest())?.map(SavedCheckpoint))
+        Ok(self.0.with(|folder| folder.renew_lock().and_then(|()| folder.latest()))?.map(SavedCheckpoint))
     }
 
     #[napi(ts_return_type = "Promise<number>")]

@@ -84,6 +84,15 @@ impl Metadata {
     pub fn len(&self) -> u64 {
         self.len
     }
+
+    /// Nothing replaces the simulated lock file, so files need no identity.
+    pub fn dev(&self) -> u64 {
+        0
+    }
+
+    pub fn ino(&self) -> u64 {
+        0
+    }
 }
 
 /// Writes append. Reads see the bytes as they were at `open`, which is exact for files that never change.

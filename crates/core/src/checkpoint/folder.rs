@@ -5,7 +5,8 @@ use std::path::Path;
 use super::compaction::MIN_BUDGET_BYTES;
 use super::draft::Base;
 use super::error::{CheckpointError, Result};
-use super::layout::{Kind, Location, Lock, create_directory, sync_directory};
+use super::layout::{Kind, Location, create_directory, sync_directory};
+use super::lock::Lock;
 use super::manifest::Manifest;
 use super::{Mode, Part, SavedCheckpoint, writer};
 use crate::fs;
@@ -20,7 +21,7 @@ pub struct CheckpointFolder {
     /// The data files of each retained checkpoint, to spare reading its manifest at every clean-up.
     needs: BTreeMap<u64, Vec<u64>>,
     pub(super) min_budget: u64,
-    _lock: Lock,
+    lock: Lock,
 }
 
 impl CheckpointFolder {
@@ -38,11 +39,16 @@ impl CheckpointFolder {
 
         let location = Location::new(directory, Kind::Checkpoints);
         let mut folder =
-            Self { location, retain, base: None, needs: BTreeMap::new(), min_budget: MIN_BUDGET_BYTES, _lock: lock };
+            Self { location, retain, base: None, needs: BTreeMap::new(), min_budget: MIN_BUDGET_BYTES, lock };
         folder.base = Some(folder.latest()?.map(blobs_of).unwrap_or_default());
         // Old checkpoints stay until a write succeeds: a part of the newest may yet turn out to be damaged.
         folder.remove_interrupted_writes();
         Ok(folder)
+    }
+
+    /// Fails if another job has taken the folder, whose checkpoints and output are then not this job's to touch.
+    pub fn renew_lock(&mut self) -> Result<()> {
+        self.lock.renew(&self.location.directory)
     }
 
     pub fn latest(&self) -> Result<Option<SavedCheckpoint>> {
@@ -58,6 +64,7 @@ impl CheckpointFolder {
     /// until a write has succeeded.
     pub fn write(&mut self, id: u64, parts: &[Part]) -> Result<u64> {
         let base = self.base.take();
+        self.renew_lock()?;
         let newest = self.location.list()?.newest();
         if let Some(newest) = newest.filter(|&newest| newest >= id) {
             return Err(self.location.invalid_write(id, format!("ids must rise, and checkpoint {newest} is there")));

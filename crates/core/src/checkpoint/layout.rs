@@ -1,13 +1,12 @@
-//! The names of our files, what their presence means, and the lock.
+//! The names of our files, and what their presence means.
 
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::error::{CheckpointError, Result};
-use crate::fs::{self, File, TryLockError};
+use crate::fs::{self, File};
 
-const LOCK_NAME: &str = "tailrace.lock";
 const DATA: &str = "data";
 const MANIFEST: &str = "manifest";
 const PENDING: &str = "pending";
@@ -149,31 +148,4 @@ pub fn create_directory(directory: &Path) -> Result<()> {
         Err(CheckpointError::Io { source, .. }) if IGNORED_ANCESTOR_ERRORS.contains(&source.kind()) => Ok(()),
         synced => synced,
     })
-}
-
-/// The sole right to write to a directory. The system takes it back from a process that dies.
-#[derive(Debug)]
-pub struct Lock {
-    file: File,
-    pub path: PathBuf,
-}
-
-impl Lock {
-    pub fn take(directory: &Path) -> Result<Self> {
-        let path = directory.join(LOCK_NAME);
-        let opened = File::options().write(true).create(true).truncate(false).open(&path);
-        let file = opened.map_err(CheckpointError::io("create", &path))?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self { file, path }),
-            Err(TryLockError::WouldBlock) => Err(CheckpointError::Locked { directory: directory.to_owned() }),
-            Err(TryLockError::Error(error)) => Err(CheckpointError::io("lock", &path)(error)),
-        }
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        // Closing is not enough: a child process shares the descriptor between its fork and its exec.
-        let _ = self.file.unlock();
-    }
 }

@@ -7,6 +7,7 @@ mod encoding;
 mod error;
 mod folder;
 mod layout;
+mod lock;
 pub mod log;
 mod manifest;
 mod saved;

@@ -5,7 +5,8 @@ use std::path::Path;
 use super::compaction::MIN_BUDGET_BYTES;
 use super::draft::Base;
 use super::error::{CheckpointError, Result};
-use super::layout::{Kind, Location, Lock, create_directory};
+use super::layout::{Kind, Location, create_directory};
+use super::lock::Lock;
 use super::{Mode, Part, SavedCheckpoint, writer};
 use crate::fs;
 

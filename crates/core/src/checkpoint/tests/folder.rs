@@ -134,3 +134,14 @@ fn an_interrupted_savepoint_is_no_savepoint_and_can_be_written_again() {
     write_savepoint(scratch.path(), 4, &[]).unwrap();
     assert_eq!(read_savepoint(scratch.path()).unwrap().id(), 4);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_deleted_lock_file_lets_no_second_job_in() {
+    let scratch = scratch();
+    let mut folder = open(scratch.path(), 1);
+    fs::remove_file(scratch.path().join("tailrace.lock")).unwrap();
+    assert_eq!(code(CheckpointFolder::open(scratch.path(), 1.try_into().unwrap())), "CHECKPOINT_LOCKED");
+    folder.write(1, &[]).unwrap();
+    assert!(fs::File::open(scratch.path().join("tailrace.lock")).unwrap().try_lock().is_err());
+}
