@@ -20,7 +20,7 @@ export function* overviewLines({ checkpoint, jobId, keyGroups, finished, operato
 }
 
 function rowsOf(operator: OperatorOverview): string[][] {
-  const { watermark, keys, states, timers, splits, waitingRecords, committables } = operator
+  const { watermark, keys, states, timers, splits, waitingRecords, waitingBroadcastRecords, committables } = operator
   const timerRows = ({ count, earliest }: Timers, domain: string): string[][] =>
     earliest === undefined ? [] : [['timers', `${formatCount(count)} in ${domain}, from ${formatTime(earliest)}`]]
   return [
@@ -39,6 +39,7 @@ function rowsOf(operator: OperatorOverview): string[][] {
       return ['split', name === '' ? place : `${name}: ${place}`]
     }),
     ...(waitingRecords > 0 ? [['waiting', plural(waitingRecords, 'record')]] : []),
+    ...(waitingBroadcastRecords > 0 ? [['waiting', plural(waitingBroadcastRecords, 'broadcast record')]] : []),
     ...(committables > 0 ? [['to commit', formatCount(committables)]] : []),
   ]
 }

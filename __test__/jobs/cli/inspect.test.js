@@ -139,3 +139,17 @@ test('it names a damaged file, and writes nothing', async (t) => {
   t.regex(stderr, /savepoint\.data/)
   t.deepEqual(readdirSync(copy), readdirSync(SAVEPOINT))
 })
+
+test('it counts the records of a backlog, and broadcast records, among those that wait', async (t) => {
+  const { operators } = await inspected(t, join(root, '__test__/fixtures/format-2/savepoint'))
+  const waiting = Object.fromEntries(operators.map(({ name, waitingRecords }) => [name, waitingRecords]))
+  t.like(waiting, { timers: 39 })
+  t.is(
+    Object.values(waiting).reduce((sum, count) => sum + count),
+    215,
+  )
+  t.like(
+    operators.find(({ name }) => name === 'event-time'),
+    { waitingRecords: 40, waitingBroadcastRecords: 1 },
+  )
+})

@@ -1,0 +1,14 @@
+// The records that a checkpoint holds outside any state, because their operator had not had them yet.
+import type { PlacedRecord } from '../operators/core/held-records.js'
+import { type SavedState, sections } from '../operators/core/setup.js'
+
+/** Those of a backlog, and those that wait for a broadcast input. */
+export function countWaiting(saved: SavedState): number {
+  const backlogs = sections<{ records: PlacedRecord[] }>(saved, 'backlog').map(({ records }) => records)
+  return [...sections<unknown[]>(saved, 'held'), ...backlogs].reduce((sum, { length }) => sum + length, 0)
+}
+
+/** Each task has a copy of the broadcast records that it has yet to apply, so this counts those of the one most behind. */
+export function countWaitingBroadcast(saved: SavedState): number {
+  return Math.max(0, ...sections<unknown[]>(saved, 'heldBroadcast').map(({ length }) => length))
+}
