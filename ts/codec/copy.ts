@@ -4,6 +4,7 @@ import { Limit } from './format.js'
 import { copyEach } from './generate.js'
 import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, makeBinary } from './kinds.js'
 import { plainShapes, ShapeGuess } from './shape-trie.js'
+import { MIN_SPARSE_LENGTH, sparseIndexes } from './sparse.js'
 
 /** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
 export function copyValue<T>(value: T): T {
@@ -42,11 +43,20 @@ function copyObject(value: object, depth: number): unknown {
 }
 
 function copyArray(items: unknown[], depth: number): unknown[] {
+  const indexes = items.length < MIN_SPARSE_LENGTH ? undefined : sparseIndexes(items)
+  if (indexes !== undefined) return copySparse(items, indexes, depth)
   const copy = items.slice()
   for (let index = 0; index < copy.length; index++) {
     const item = copy[index]
     if (typeof item === 'object' && item !== null) copy[index] = copyObject(item, depth)
   }
+  return copy
+}
+
+function copySparse(items: unknown[], indexes: number[], depth: number): unknown[] {
+  const copy: unknown[] = []
+  for (const index of indexes) copy[index] = copyAny(items[index], depth)
+  copy.length = items.length
   return copy
 }
 

@@ -38,10 +38,10 @@ export function encodeValue(value: unknown): Uint8Array {
   }
 }
 
-export function decodeValue(bytes: Uint8Array): unknown {
+export function decodeValue(bytes: Uint8Array, reader = new ValueReader()): unknown {
   const { length } = bytes
   if (length <= HEADER_BYTES) throw damaged('it ends too early')
-  const reader = pointAt(new ValueReader(), bytes)
+  pointAt(reader, bytes)
   const version = reader.u8()
   if (version !== VERSION) throw damaged(`its format version is ${version}, not ${VERSION}`)
   const shapesAt = reader.u32()

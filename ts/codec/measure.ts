@@ -2,6 +2,7 @@ import { explain, FAULT, guardDepth } from './faults.js'
 import type { Fields } from './fields.js'
 import { Limit } from './format.js'
 import { Form, isPlainArray, kindOf } from './kinds.js'
+import { MIN_SPARSE_LENGTH, sparseIndexes } from './sparse.js'
 import { ValueWriter } from './writer.js'
 
 /** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
@@ -84,6 +85,18 @@ function spendFields(value: Fields, room: number, depth: number): number {
 
 function spendItems(items: unknown[], room: number, depth: number): number {
   let left = room - 5
+  if (items.length >= MIN_SPARSE_LENGTH) {
+    // An item or a hole takes a byte at least.
+    if (items.length > left) return -1
+    const indexes = sparseIndexes(items)
+    if (indexes !== undefined) {
+      return spendItems(
+        indexes.map((index) => items[index]),
+        room - items.length + indexes.length,
+        depth,
+      )
+    }
+  }
   for (let index = 0; index < items.length && left >= 0; index++) left = spend(items[index], left, depth)
   return left
 }

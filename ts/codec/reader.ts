@@ -3,7 +3,7 @@ import { classNamed } from './classes.js'
 import { type Fields, setField } from './fields.js'
 import { BINARY_TYPES, Tag } from './format.js'
 import { readEach } from './generate.js'
-import { Form, makeBinary } from './kinds.js'
+import { Form, type Kind, makeBinary } from './kinds.js'
 import { readCount, readLatin1, readScalar, readString } from './scalars.js'
 import { type Shape, shapeWithId } from './shapes.js'
 
@@ -28,7 +28,7 @@ export class ValueReader extends ByteReader {
       case Tag.InlineBareObject:
         return this.inlineFields(Object.create(null))
       case Tag.InlineInstance:
-        return this.inlineFields(Object.create(classNamed(readString(this), Form.Instance).prototype))
+        return this.inlineFields(Object.create(this.classNamed(readString(this), Form.Instance).prototype))
       case Tag.Date:
         return this.date()
       case Tag.Map:
@@ -47,6 +47,10 @@ export class ValueReader extends ByteReader {
     return readLatin1(this, length)
   }
 
+  protected classNamed(name: string, form: Form.Instance | Form.Coded): Kind {
+    return classNamed(name, form)
+  }
+
   private shaped(): unknown {
     const { view, position } = this
     const shape = shapeWithId(view.getInt32(position, true), view.getInt32(position + 4, true))
@@ -58,8 +62,8 @@ export class ValueReader extends ByteReader {
   }
 
   private instance(shape: Shape, className: string): unknown {
-    if (shape.fields === null) return classNamed(className, Form.Coded).codec!.decode(this.value())
-    const prototype = classNamed(className, Form.Instance).prototype!
+    if (shape.fields === null) return this.classNamed(className, Form.Coded).codec!.decode(this.value())
+    const prototype = this.classNamed(className, Form.Instance).prototype!
     const target: Fields = Object.create(prototype)
     return shape.isAssignableOn(prototype) ? shape.read(this, target) : readEach(shape.fields, this, target)
   }
@@ -70,9 +74,19 @@ export class ValueReader extends ByteReader {
     for (let index = 0; index < length; index++) {
       const tag: Tag = this.u8()
       if (tag === Tag.Shaped) items.push(this.shaped())
-      else if (tag === Tag.Hole) items.length++
+      else if (tag === Tag.Hole) return this.afterHole(items, length)
       else items.push(this.tagged(tag))
     }
+    return items
+  }
+
+  /** Reads the rest of an array by index: growing its length hole by hole would take minutes for a long one. */
+  private afterHole(items: unknown[], length: number): unknown[] {
+    for (let index = items.length + 1; index < length; index++) {
+      const tag: Tag = this.u8()
+      if (tag !== Tag.Hole) items[index] = this.tagged(tag)
+    }
+    items.length = length
     return items
   }
 

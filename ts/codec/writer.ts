@@ -6,6 +6,7 @@ import { bytesOf, Form, isPlainArray, type Kind, kindOf } from './kinds.js'
 import { writeBigInt, writeHeader, writeNumber, writeString } from './scalars.js'
 import { plainShapes, ShapeGuess } from './shape-trie.js'
 import { ShapeSet } from './shapes.js'
+import { MIN_SPARSE_LENGTH, sparseIndexes } from './sparse.js'
 
 /** More than generated code ever reserves beyond what it writes. */
 const RESERVE_MARGIN_BYTES = 4096
@@ -89,8 +90,8 @@ export class ValueWriter extends ByteWriter {
 
   private array(items: unknown[], depth: number): void {
     const length = items.length
-    if (length > this.maxBytes) throw TOO_LARGE
     writeHeader(this, Tag.Array, length)
+    if (length >= MIN_SPARSE_LENGTH && this.sparse(items, depth)) return
     // Only arrays near the root use the shape guess. Nested ones would keep replacing the guess of the long array
     // around them.
     const guesses = depth <= this.rootDepth + 2
@@ -100,6 +101,27 @@ export class ValueWriter extends ByteWriter {
       else if (item === undefined && !(index in items)) this.u8(Tag.Hole)
       else if (!guesses || !this.guessed(this.items, item, depth)) this.nested(item, depth)
     }
+  }
+
+  /** Writes the items if the array is mostly holes, a run of those at a time. */
+  private sparse(items: unknown[], depth: number): boolean {
+    const { length } = items
+    if (length > Limit.ValueBytes) throw TOO_LARGE
+    const indexes = sparseIndexes(items)
+    if (indexes === undefined) return false
+    let next = 0
+    for (const index of indexes) {
+      this.holes(index - next)
+      this.nested(items[index], depth)
+      next = index + 1
+    }
+    this.holes(length - next)
+    return true
+  }
+
+  private holes(count: number): void {
+    this.reserve(count)
+    this.bytes.fill(Tag.Hole, this.position, (this.position += count))
   }
 
   private other(value: object, depth: number): void {

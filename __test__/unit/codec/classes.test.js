@@ -110,3 +110,23 @@ test('bad arguments say what to change', (t) => {
   for (const [args, message] of cases)
     t.throws(() => registerClass(...args), { code: 'TAILRACE_BAD_ARGUMENT', message })
 })
+
+test('a class that keeps its constructor in each instance, as decimal.js does, is advised a codec that works', (t) => {
+  function Decimal(text) {
+    this.constructor = Decimal
+    this.digits = text
+  }
+  Decimal.prototype = {
+    toJSON() {
+      return this.digits
+    },
+  }
+  const order = { price: new Decimal('1.5') }
+  const message =
+    /value\.price.*registerClass\('Decimal', Decimal, { encode, decode }\).*{ encode: \(value\) => value\.toJSON\(\), decode: \(text\) => new Decimal\(text\) }/
+  t.throws(() => encodeValue(order), { message })
+  registerClass('Decimal', Decimal)
+  t.throws(() => encodeValue(order), { message })
+  registerClass('Decimal', Decimal, { encode: (value) => value.toJSON(), decode: (text) => new Decimal(text) })
+  t.deepEqual(roundTrip(order), order)
+})
