@@ -19,6 +19,7 @@ export const ERRORS = {
     MISPLACED_FUNCTION: 'A process function or its `onTimer` does not fit the stream. The message says where it fits.',
     NEEDS_MODULE: 'An inline job has a parallelism above 1. Put it in a module with `defineJob`.',
     NO_ADDON: 'This copy of tailrace has no native addon that loads here. [Build it](install.md#building).',
+    NO_EXTERNAL_BUFFERS: 'The runtime, such as Electron, does not let an addon share memory. Run the job in Node.js.',
     NO_TIMESTAMPS: 'A step needs timestamps, and its stream has none. Give the strategy a timestamp assigner.',
     NO_WATERMARKS: "`'event-time'` ordering has an input without watermarks. Give that input a watermark strategy.",
     NOT_AN_OPERATOR: 'A setting of one operator, such as `uid`, was given to a union. Give it before or after `union`.',
@@ -69,6 +70,7 @@ export const ERRORS = {
     INPUT_ENDED: 'A test sent something to an input that it had ended. Send it before `end()`.',
     JOB_ENDED: 'The call needs a running job, and the job has ended or was cancelled. `handle.result` says how.',
     NO_CHECKPOINTS: '`checkpoint()` needs a checkpoint directory. Set one, or use `savepoint()`.',
+    OUT_OF_MEMORY: 'There was no memory left to encode a value in. Give the process more, or keep less state.',
     STDOUT: '`print()` cannot write to standard output. Check the file or pipe that it leads to.',
     THREAD_DIED: 'A worker thread threw outside a callback, exited or ran out of memory. The message says which.',
     TOO_MUCH_HELD:
@@ -183,6 +185,8 @@ export const WARNINGS = {
       "A broadcast input has not caught up after 5 s. Have its source say so, or use `'arrival'` ordering.",
     BROADCAST_DIVERGED:
       'Tasks hold different copies of a broadcast state. [Write it alike in each](broadcast.md#writing-it).',
+    EMPTY_SIDE_OUTPUT:
+      '`getSideOutput` was called on a step that never emits to the tag. Call it on the one that does.',
     EVENT_TIME_STALLED:
       'Windows or timers have waited 5 s for a watermark. See [why](event-time.md#when-a-window-does-not-close).',
     FUTURE_TIMESTAMP: 'A timestamp is past `withMaxFutureSkew`, and did not move the watermark. Check its unit.',
@@ -191,6 +195,8 @@ export const WARNINGS = {
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
     NO_WATERMARKS: 'Windows or timers wait on an input without watermarks. Give it a watermark strategy.',
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',
+    UNSTORABLE_VALUE:
+      'The test job saw a record that could not go to another task. Register its class, or use plain data.',
     WINDOWS_UNFIRED: 'The input ended with processing-time windows open. Use event time for an input that ends.',
   },
 

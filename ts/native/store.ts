@@ -1,3 +1,4 @@
+import { UsageError } from '../base/errors.js'
 import { addon } from './addon.js'
 
 /** A page number, then an offset in units of 8 bytes, as a signed 32-bit integer. 0 is no address. */
@@ -72,6 +73,19 @@ export class NativeStore extends Store {
   private readonly words = new Int32Array(this.shared, 8)
   private readonly invoke = this.quickCall()
 
+  constructor(keyGroups: number, firstGroup: number, endGroup: number) {
+    super(keyGroups, firstGroup, endGroup)
+    // Where external buffers are forbidden, napi-rs gives a copy instead, and the two sides would miss each other's writes.
+    this.time[0] = 1
+    if (new Float64Array(this.registers(), 0, 1)[0] === 1) return
+    this.close()
+    throw new UsageError(
+      'NO_EXTERNAL_BUFFERS',
+      'State needs memory that JavaScript shares with the native addon, and this runtime forbids such external buffers, ' +
+        'as Electron does. Run the job in a Node.js process.',
+    )
+  }
+
   resize(cell: Address, length: number, keep: boolean): Address {
     return this.call(Opcode.Resize, cell, length, keep ? 1 : 0, 0)
   }
@@ -136,11 +150,24 @@ export class NativeStore extends Store {
     words[2] = b
     words[3] = c
     words[4] = d
-    invoke()
+    try {
+      invoke()
+    } catch (error) {
+      throw withAdvice(error)
+    }
     return words[0]
   }
 }
 
-export function isStoreFailure(error: unknown): boolean {
+function withAdvice(error: unknown): unknown {
+  if (isStoreFailure(error) && error.message.startsWith('there is no memory left')) {
+    error.message +=
+      '. The size of all state is the cause, and no one record. Give the process more memory, or keep less: clear state ' +
+      'that is done with, or give it a ttl.'
+  }
+  return error
+}
+
+export function isStoreFailure(error: unknown): error is Error {
   return error instanceof Error && 'code' in error && error.code === 'TAILRACE_STATE_STORE'
 }

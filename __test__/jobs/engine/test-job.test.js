@@ -156,3 +156,34 @@ test('wrong calls say what is wrong', async (t) => {
   await job.close()
   await t.throwsAsync(job.checkpoint(), { message: /closed/ })
 })
+
+class Unregistered {
+  constructor(key) {
+    this.key = key
+  }
+}
+
+for (const [name, route] of Object.entries({
+  keyBy: (stream) => stream.keyBy(({ key }) => key),
+  rebalance: (stream) => stream.rebalance(),
+})) {
+  const build = (_env, io) =>
+    io.output(
+      'out',
+      route(io.input('in').name(`before ${name}`)).map(({ key }) => key),
+    )
+
+  test(`a record that cannot be sent fails ${name} among several tasks, wherever it would go`, async (t) => {
+    for (let key = 0; key < 8; key++) {
+      const job = await start(t, build, { parallelism: 2 })
+      await t.throwsAsync(job.push('in', new Unregistered(key)), { message: /registerClass\('Unregistered'/ })
+    }
+  })
+
+  test(`in one task it passes ${name}, with a warning`, async (t) => {
+    const job = await start(t, build)
+    await job.push('in', new Unregistered(1))
+    t.deepEqual(values(job), [1])
+    t.regex(await warned('UNSTORABLE_VALUE', `before ${name}`), /parallelism above 1.*registerClass\('Unregistered'/)
+  })
+}

@@ -1,0 +1,20 @@
+// Fills the store, or the buffer in which a value is encoded, until the job fails, and prints why.
+import { OutputTag, StreamExecutionEnvironment, ValueStateDescriptor } from 'tailrace'
+
+const value = new ValueStateDescriptor('value')
+const text = 'x'.repeat(1000)
+const fill = {
+  value: (_n, ctx) => ctx.getState(value).update(text),
+  buffer: (_n, ctx) => ctx.getState(value).update(Array(250_000).fill(text)),
+}
+const env = StreamExecutionEnvironment.getExecutionEnvironment()
+env
+  .fromSource({
+    *read() {
+      for (let n = 0; n < 1_000_000;) yield { records: Array.from({ length: 1000 }, () => n++), position: n }
+    },
+  })
+  .keyBy((n) => n)
+  .process({ processElement: fill[process.argv[2]] })
+  .onError(new OutputTag('failed'))
+await env.execute().catch(({ cause }) => console.log(cause.code, cause.message))
