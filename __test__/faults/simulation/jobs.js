@@ -163,6 +163,25 @@ export const JOBS = {
     write(ruled(env, events, splitsOf(seed + 1, 1, 8, 0, 100), 'bootstrap'), 'results')
   },
 
+  'a window join and generators'(env, seed) {
+    const [left, right] = [0, 1].map((side) => read(env, `side ${side}`, splitsOf(seed + side, 1, 10, 8), 8))
+    const pairs = left
+      .flatMap(function* (event) {
+        for (let copy = 0; copy < event.amount % 4; copy++) yield { ...event, copy }
+      })
+      .join(right)
+      .where(({ key }) => key % 2)
+      .equalTo(({ key }) => key % 2)
+      .window(TumblingEventTimeWindows.of(15))
+      .apply((a, b) => [a, b])
+      .uid('pairs')
+    const halves = pairs.flatMap(function* ([a, b]) {
+      yield [a, b.time]
+      yield [b, a.time]
+    })
+    write(halves, 'joined')
+  },
+
   'calls and a join'(env, seed) {
     const [left, right] = [0, 1].map((side) => read(env, `side ${side}`, splitsOf(seed + side, 2, 12, 8), 8))
     const called = left.mapAsync((event) => current.later('sink', () => event), { concurrency: 3 }).uid('calls')

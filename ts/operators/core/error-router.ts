@@ -46,7 +46,7 @@ export class ErrorRouter {
     const [where, error] = [failed.where, failed.error].map((text) => String(text).slice(0, MAX_KEPT_CHARACTERS))
     this.recentFailures[metrics.failed++ % MAX_KEPT_FAILURES] = { at: Date.now(), where, error }
     const output = outputs.side(setup.node.errorTag)
-    if (output !== undefined) return output.emit(failed, outputs.timestamp)
+    if (output !== undefined) return outputs.emitAside(output, failed)
     metrics.count('failedDropped')
     const message = `discards failed records, since nothing reads the tag given to onError(). Read it with getSideOutput(). The first: ${failed.error}`
     setup.job.warn(setup.node, 'ERRORS_UNREAD', message)

@@ -3,6 +3,9 @@ import { show, UsageError } from '../../base/errors.js'
 import { BATCH_SIZE, type Signal } from './messages.js'
 import { Output } from './output.js'
 
+/** How many more records an operator may emit in a turn than it was given, before it suspends the rest of its work. */
+const RECORDS_PER_TURN = 8192
+
 /**
  * An operator's main output and side outputs, and the collector through which a user's function emits. Records are
  * gathered, and sent on only between callbacks, so that a later operator's error never passes through a user's function.
@@ -13,6 +16,8 @@ export class OperatorOutputs {
   timestamp = NaN
   /** True while a user's callback may be running. A collector that is used at any other time throws. */
   inCallback = false
+  /** How many more records may go out in this turn. Those of the main output count when they are flushed. */
+  allowance = RECORDS_PER_TURN
 
   readonly collector: Collector<unknown> = {
     collect: (record) => {
@@ -51,15 +56,37 @@ export class OperatorOutputs {
     if (!this.inCallback) throw outsideCallback()
     if (typeof tag?.id !== 'string')
       throw new UsageError('BAD_ARGUMENT', `ctx.output() takes an OutputTag first, not ${show(tag)}.`)
-    this.byTag.get(tag.id)?.emit(record, this.timestamp)
+    const output = this.byTag.get(tag.id)
+    if (output !== undefined) this.emitAside(output, record)
+  }
+
+  emitAside(output: Output, record: unknown): void {
+    this.allowance--
+    output.emit(record, this.timestamp)
+  }
+
+  beginTurn(): void {
+    this.allowance = RECORDS_PER_TURN
+  }
+
+  endTurn(): void {
+    this.allowance = 0
+  }
+
+  /** Once true, it stays so while the operator has control. A loop that emits must then suspend its rest. */
+  isTurnOver(): boolean {
+    return this.allowance <= 0
   }
 
   flush(): void {
+    this.allowance -= this.main.gathered
     for (const output of this.all) output.flush()
   }
 
   flushIfFull(): void {
-    if (this.main.gathered >= BATCH_SIZE) this.main.flush()
+    if (this.main.gathered < BATCH_SIZE) return
+    this.allowance -= this.main.gathered
+    this.main.flush()
   }
 
   /** Sends the signal to every reader. Gathered records must have been flushed, or it would overtake them. */
