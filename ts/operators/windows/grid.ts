@@ -1,5 +1,10 @@
+import { TailraceError } from '../../base/errors.js'
+import { MAX_TIMESTAMP } from '../core/failures.js'
+
 /** Windows with fixed bounds, numbered in time order. Window k covers [startOf(k), endOf(k)). */
 export interface Grid {
+  /** Throws unless a record with this timestamp can be placed. */
+  check(time: number): void
   /** The first window that ends after this time. */
   firstOf(time: number): number
   /** The last window that starts at or before it. It is below the first where windows leave a hole. */
@@ -17,6 +22,17 @@ export class SlidingGrid implements Grid {
     this.size = size
     this.slide = slide
     this.offset = offset
+  }
+
+  /** A timer may be at any time, and gives that to its output. Far enough out, numbers are further apart than windows. */
+  check(time: number): void {
+    const distance = Math.abs(time)
+    if (distance <= MAX_TIMESTAMP || distance * Number.EPSILON <= Math.min(this.size, this.slide)) return
+    throw new TailraceError(
+      'BAD_TIMESTAMP',
+      `The timestamp ${time} is too large to tell one window from the next. If it is that of a timer for the end of ` +
+        'the input, register that timer at 8e15, or give its output timestamps with assignTimestampsAndWatermarks().',
+    )
   }
 
   // A quotient can round across a whole number, so each answer is checked against the bounds themselves.
