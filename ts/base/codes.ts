@@ -177,12 +177,14 @@ export const WARNINGS = {
     JOB_FAILED: 'The job failed, and nothing awaits its result. Await `handle.result`.',
     NO_RESTART: '`restart` is ignored, since `fromData` has data that can be read only once. Give it an array.',
     RESTART: 'An attempt failed, and another follows. The message has the cause.',
+    RESULT_IGNORED: 'A callback that has `out` returns its result, or is a generator. Emit with `out.collect`.',
     THREAD_STUCK: 'A thread did not answer after a cancel or a failure, and was ended. Look for an endless callback.',
   },
 
   'Time and state': {
     BOOTSTRAP_WAIT:
       "A broadcast input has not caught up after 5 s. Have its source say so, or use `'arrival'` ordering.",
+    BROADCAST_AS_KEYED: 'A descriptor that was broadcast is used for keyed state. Read it with `getBroadcastState`.',
     BROADCAST_DIVERGED:
       'Tasks hold different copies of a broadcast state. [Write it alike in each](broadcast.md#writing-it).',
     EMPTY_SIDE_OUTPUT:

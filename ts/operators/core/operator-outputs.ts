@@ -94,6 +94,11 @@ export class OperatorOutputs {
     for (const output of this.all) output.signal(signal)
   }
 
+  /** Whether the main output is read, and no output has had a record. */
+  isSilent(): boolean {
+    return this.main.sent === 0 && this.main.isRead() && this.all.every(({ sent, gathered }) => sent + gathered === 0)
+  }
+
   recordsSent(): number {
     return this.all.reduce((sum, output) => sum + output.sent, 0)
   }
