@@ -1,0 +1,55 @@
+import { retryDelay } from '../base/backoff.js'
+
+/** The wait for room on a full disk grows up to this. Each try repeats the work since the last checkpoint. */
+const MAX_FULL_DISK_DELAY_MS = 5000
+const MIN_FULL_DISK_DELAY_MS = 250
+/** The system's numbers for a full disk and a full quota. Node has no name for the second. */
+const FULL_DISK_ERRORS = process.platform === 'win32' ? [39, 112] : [28, process.platform === 'linux' ? 122 : 69]
+
+export interface Restart {
+  readonly delay: number
+  /** Which restart this is, for the warning. */
+  readonly note: string
+}
+
+/**
+ * Decides whether a failure is followed by another attempt, and when. A number of attempts that the options give is a
+ * bound on all restarts. The default number does not count a full disk, which takes far longer to mend than they last.
+ */
+export class RestartPolicy {
+  private readonly attempts: number
+  private readonly delay: number
+  private readonly waitsForRoom: boolean
+  private used = 0
+  private fullDisksInARow = 0
+
+  constructor(given: number | undefined, byDefault: number, delay: number) {
+    this.attempts = given ?? byDefault
+    this.delay = delay
+    this.waitsForRoom = given === undefined && byDefault > 0
+  }
+
+  /** Undefined if the job fails for good. `hasAdvanced`: the attempt that failed completed a checkpoint. */
+  after(failure: unknown, { hasAdvanced }: { hasAdvanced: boolean }): Restart | undefined {
+    if (hasAdvanced) this.fullDisksInARow = 0
+    if (this.waitsForRoom && isFullDisk(failure)) {
+      const backoff = { firstMs: MIN_FULL_DISK_DELAY_MS, longestMs: MAX_FULL_DISK_DELAY_MS }
+      return { delay: retryDelay(backoff, ++this.fullDisksInARow), note: 'until the disk has room' }
+    }
+    return this.used < this.attempts ? { delay: this.delay, note: `${++this.used} of ${this.attempts}` } : undefined
+  }
+}
+
+function isFullDisk(failure: unknown): boolean {
+  const causes = new Set([failure])
+  for (const error of causes) {
+    if (!(error instanceof Error)) continue
+    const { code, errno = 0, syscall, message, cause } = error as NodeJS.ErrnoException
+    if (code === 'ENOSPC' || (syscall !== undefined && FULL_DISK_ERRORS.includes(-errno))) return true
+    // The addon's errors have the number only in their message.
+    if (code === 'TAILRACE_CHECKPOINT_IO' && FULL_DISK_ERRORS.some((n) => message.includes(`(os error ${n})`)))
+      return true
+    causes.add(cause)
+  }
+  return false
+}
