@@ -87,6 +87,7 @@ export const ERRORS = {
     CHECKPOINT_IS_SAVEPOINT: 'The checkpoint directory holds a savepoint. Pass that as `restoreFrom` instead.',
     CHECKPOINT_LOCKED: 'Another job is using the checkpoint directory. Stop that job, or use another directory.',
     CHECKPOINT_SUPERSEDED: 'A running job deleted the checkpoint while it was being read. Try again.',
+    CHECKPOINT_TIMEOUT: 'A checkpoint passed `checkpointing.timeout`. The message says what it waited for.',
     CHECKPOINT_VERSION: 'A newer tailrace wrote the checkpoint. Upgrade to that release or a later one.',
     RESTORE_REFUSED:
       'The saved state does not fit the job. See [what a restore refuses](state.md#what-a-restore-refuses).',
@@ -170,6 +171,8 @@ export const ERRORS = {
 
 export const WARNINGS = {
   'Failures and endings': {
+    CHECKPOINT_OVERDUE:
+      'A checkpoint [takes long](guarantees.md#an-overdue-checkpoint). The message says what it waits for.',
     CLOSE_FAILED: 'A `close()` threw, and the job was already ending for another reason. The message has the error.',
     CLOSE_HUNG:
       'A `close()` took over 5 s after a failure or a cancel, and the job went on without it. Make it return.',

@@ -14,6 +14,7 @@ export interface JobView {
   operators: OperatorView[]
   /** Undefined without a checkpoint directory. */
   checkpoints: { completed: number; failed: number; latest: CheckpointView[] } | undefined
+  overdueCheckpoint?: OverdueCheckpoint
   /** The newest is last. */
   problems: Problem[]
 }
@@ -57,6 +58,13 @@ export interface CheckpointView {
   /** The bytes written, which are the changes and not the whole state. */
   bytes: number
   duration: number
+}
+
+export interface OverdueCheckpoint {
+  /** How long it has taken, and what it waits for. */
+  message: string
+  /** What it waits for has got nothing done since the check before. */
+  isStuck: boolean
 }
 
 export interface Problem {

@@ -11,6 +11,7 @@ export function statusParts(before: JobView, now: JobView): string[] {
   const slowest = slowestOf(now)
   const checkpoint = now.checkpoints?.latest.at(-1)
   return [
+    now.overdueCheckpoint !== undefined && 'checkpoint overdue',
     `${formatShort(sampleBetween(before, now).job.recordsIn)} records/s`,
     progressText(before, now) ?? `${formatShort(read)} read`,
     slowest && `watermark ${formatWatermark(slowest.watermark)}`,

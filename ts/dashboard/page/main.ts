@@ -56,7 +56,7 @@ function showStatus(status: string, notice?: string): void {
   byId('notice').hidden = notice === undefined
   byId('sign-in').hidden = status !== 'locked'
   main.hidden = status === 'locked' || view === undefined
-  main.classList.toggle('stale', notice !== undefined)
+  main.classList.toggle('stale', notice !== undefined && status !== view?.status)
 }
 
 async function refreshJob(): Promise<void> {
@@ -67,7 +67,7 @@ async function refreshJob(): Promise<void> {
     if (answer.view.startedAt !== view?.startedAt) samples = []
     view = answer.view
     samples = [...samples, ...answer.samples].slice(-MAX_SAMPLES)
-    if (answer.silence < UNRESPONSIVE_NOTICE_MS) showStatus(view.status)
+    if (answer.silence < UNRESPONSIVE_NOTICE_MS) showStatus(view.status, view.overdueCheckpoint?.message)
     else
       showStatus(
         'unresponsive',

@@ -28,6 +28,7 @@ export function executorProxy(send: Send<ExecutorCall>): Pick<ExecutorHandle, Ex
     stopSources: forward('stopSources'),
     snapshot: forward('snapshot'),
     commit: forward('commit'),
+    checkpointHolders: forward('checkpointHolders'),
     report: forward('report'),
     gauges: forward('gauges'),
     showState: forward('showState'),
