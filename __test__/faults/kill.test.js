@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
 import { committed, temporaryFolder } from '../support/folders.js'
+import { afterStartLine } from '../support/processes.js'
 import { runCli } from '../support/threads.js'
 
 const KILLS = Number(process.env.TAILRACE_KILLS ?? 20)
@@ -55,7 +56,7 @@ test(`the output is that of a run without faults, through ${KILLS} SIGKILLs and 
       if (committed(job.output).length > 0) killsAfterOutput++
       if (++kills === KILLS) break
     } else {
-      t.deepEqual([await run.exit, run.stderr], [0, ''])
+      t.deepEqual([await run.exit, afterStartLine(run.stderr)], [0, ''])
       checkWhole(job)
       job = fresh()
     }

@@ -33,3 +33,6 @@ export function startNode(t, args, { cwd = root, env, stdin = 'ignore' } = {}) {
 export const startTailrace = (t, args, options) => startNode(t, [join(root, 'bin/tailrace.js'), ...args], options)
 
 export const tailrace = (t, args, options) => startTailrace(t, args, options).ended
+
+/** What a job with a checkpoint directory writes to standard error, apart from the line that says where it starts from. */
+export const afterStartLine = (stderr) => stderr.replace(/^tailrace: (starting|resuming) .*\n/, '')

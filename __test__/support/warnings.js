@@ -4,6 +4,10 @@ import { until } from './waiting.js'
 const warnings = []
 process.removeAllListeners('warning').on('warning', (warning) => warnings.push(warning))
 
+// Each job with a checkpoint directory also says where it starts from, which would drown the tests' own report.
+const { error } = console
+console.error = (...args) => void (args[0] === 'tailrace: %s' || error(...args))
+
 /** Tests run side by side, so each finds its warnings by a name of its own. */
 export const warningsOf = (code, name) =>
   warnings.filter((warning) => warning.code === `TAILRACE_${code}` && warning.message.includes(name))

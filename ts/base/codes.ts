@@ -178,6 +178,8 @@ export const WARNINGS = {
       'A `close()` took over 5 s after a failure or a cancel, and the job went on without it. Make it return.',
     ERRORS_UNREAD: 'Failed records are discarded, as nothing reads the tag of `onError`. Read it with `getSideOutput`.',
     JOB_FAILED: 'The job failed, and nothing awaits its result. Await `handle.result`.',
+    NO_CHECKPOINTS:
+      "The job's state has no directory, and ends with the job. Give `--checkpoint-dir`; on Flink, a shared place.",
     NO_RESTART: '`restart` is ignored, since `fromData` has data that can be read only once. Give it an array.',
     RESTART: 'An attempt failed, and another follows. The message has the cause.',
     RESULT_IGNORED: 'A callback that has `out` returns its result, or is a generator. Emit with `out.collect`.',
@@ -232,7 +234,6 @@ export const WARNINGS = {
   },
 
   'With --flink': {
-    NO_CHECKPOINTS: "The job's state has no directory, and ends with the job. Give `--checkpoint-dir` a shared place.",
     OUTPUT_DIVERTED: "The command was out of touch with the job. Look for that time's output on the TaskManagers.",
     UNSUPPORTED: 'An option has no effect on a detached job. Leave it out.',
   },

@@ -39,7 +39,7 @@ const { simulate } = await import('./history.js')
 const { mount } = await import('./mount.js')
 mount(addonPath)
 // Restarts and late records are expected.
-process.emitWarning = () => {}
+process.emitWarning = console.error = () => {}
 
 const covered = {}
 const note = (what) => (covered[what] = (covered[what] ?? 0) + 1)

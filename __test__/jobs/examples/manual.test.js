@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 
 import { dirname, join } from 'node:path'
 import test from 'ava'
 import { root, temporaryFolder } from '../../support/folders.js'
-import { startNode, tailrace } from '../../support/processes.js'
+import { afterStartLine, startNode, tailrace } from '../../support/processes.js'
 import { anchorsOf, linksOf, PAGES, projectOf } from './manual-pages.js'
 
 const programsIn = (page) =>
@@ -23,7 +23,7 @@ test("the README's job alerts on the data of tailrace init, and does not again w
   symlinkSync(join(root, 'templates/data'), join(where.cwd, 'data'))
   const run = () => tailrace(t, ['run', 'alerts.ts', '--parallelism', '2', '--checkpoint-dir', 'checkpoints'], where)
   const first = await run()
-  t.like(first, { code: 0, stderr: '' })
+  t.deepEqual([first.code, afterStartLine(first.stderr)], [0, ''])
   t.deepEqual(first.stdout.trim().split('\n').toSorted(), [
     '{"rule":"block","user":"ada","total":525}',
     '{"rule":"block","user":"cy","total":640}',
@@ -31,7 +31,8 @@ test("the README's job alerts on the data of tailrace init, and does not again w
     '{"rule":"watch","user":"ada","total":525}',
     '{"rule":"watch","user":"cy","total":640}',
   ])
-  t.like(await run(), { code: 0, stdout: '', stderr: '' })
+  const second = await run()
+  t.deepEqual([second.code, second.stdout, afterStartLine(second.stderr)], [0, '', ''])
 })
 
 const withCode = PAGES.filter((page) => Object.keys(projectOf(page).files).length > 0)
@@ -65,7 +66,8 @@ for (const page of withCode) {
       const [program, ...args] = line.replace(/^npx /, '').split(' ')
       t.regex(program, /^(node|tailrace)$/)
       const ended = program === 'node' ? startNode(t, args, where).ended : tailrace(t, args, where)
-      t.like(await ended, { code: 0, stdout, stderr: '' }, line)
+      const run = await ended
+      t.deepEqual([run.code, run.stdout, afterStartLine(run.stderr)], [0, stdout, ''], line)
     }
   })
 }
