@@ -197,6 +197,8 @@ export const WARNINGS = {
     EVENT_TIME_STALLED:
       'Windows or timers have waited 5 s for a watermark. See [why](event-time.md#when-a-window-does-not-close).',
     FUTURE_TIMESTAMP: 'A timestamp is past `withMaxFutureSkew`, and did not move the watermark. Check its unit.',
+    IDLENESS_GUESSED:
+      'A split was taken for idle although its source did not say that it had no more. Set `caughtUp` on each batch.',
     LATE_RECORDS: 'Late records were dropped. Raise the bound or `allowedLateness`, or read `sideOutputLateData`.',
     NEEDS_UID: 'Two operators could exchange their state unnoticed. Give each a [uid](state.md#uids).',
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
@@ -204,6 +206,7 @@ export const WARNINGS = {
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',
     UNSTORABLE_VALUE:
       'The test job saw a record that could not go to another task. Register its class, or use plain data.',
+    TIMESTAMP_UNIT: 'The first timestamp looks like seconds or microseconds since 1970. Convert it to milliseconds.',
     WINDOWS_UNFIRED: 'The input ended with processing-time windows open. Use event time for an input that ends.',
   },
 

@@ -13,6 +13,7 @@ import {
   onDemand,
   run,
 } from '../../support/jobs.js'
+import { idlenessControl } from '../../support/idleness.js'
 import { into, range } from '../../support/lists.js'
 import { gate, NEVER, until } from '../../support/waiting.js'
 import { warned } from '../../support/warnings.js'
@@ -29,28 +30,6 @@ const lateOf = (stream) =>
     .reduce((a) => a)
     .getSideOutput(LATE)
 const watermarkIs = (job, time) => until(async () => (await metricsOf(job, 'sizes')).watermark === time)
-
-/**
- * A separate branch of a job, with an input that goes idle after 200 ms. The job's own ticks measure idleness, so when
- * `goesIdle` resolves, every input with a shorter timeout has had its chance to go idle, however busy the machine is.
- */
-function idlenessControl() {
-  const logs = { quiet: [], ahead: [] }
-  const [quiet, ahead] = [logSource({ quiet: logs.quiet }), logSource({ ahead: logs.ahead })]
-  return {
-    addTo(env) {
-      const inputs = env.fromSource(quiet, ascending({ idleness: 200 })).union(env.fromSource(ahead, ascending()))
-      sizes(inputs).name('control')
-    },
-    async goesIdle(job) {
-      logs.quiet.push(1)
-      await until(async () => (await metricsOf(job, 'control')).recordsIn === 1)
-      logs.ahead.push(1000)
-      await until(async () => (await metricsOf(job, 'control')).watermark === 999)
-      for (const source of [quiet, ahead]) source.end()
-    },
-  }
-}
 
 const JUMBLED = range(600).map((n) => n + ((n * 37) % 41))
 const EVERY = 7

@@ -2,6 +2,7 @@ import type { TimestampAssigner, WatermarkGenerator, WatermarkOutput, WatermarkS
 import { checkTimestamp, checkWatermark, synchronous } from './failures.js'
 import type { Operator } from './operator.js'
 import type { Tick } from './setup.js'
+import { checkTimeUnit } from './time-unit.js'
 
 const PERIODIC_EMIT_INTERVAL_MS = 200
 
@@ -26,6 +27,7 @@ export class WatermarkGeneratorRunner {
   private readonly assigner: TimestampAssigner<unknown> | undefined
   private readonly generator: WatermarkGenerator<unknown> | undefined
   private latest = -Infinity
+  private isFirstRecord = true
   private sinceWatermark = 0
   private sincePeriod = 0
   private quiet = 0
@@ -56,6 +58,7 @@ export class WatermarkGeneratorRunner {
   restore(saved: SavedGenerator): void {
     this.watermark = saved.watermark
     this.latest = saved.latest
+    this.isFirstRecord = saved.watermark === -Infinity
     this.sinceWatermark = saved.sinceWatermark
   }
 
@@ -77,6 +80,7 @@ export class WatermarkGeneratorRunner {
         time = checkTimestamp(
           assigner === undefined ? before : synchronous(assigner(record, before), 'The timestamp assigner'),
         )
+        if (this.isFirstRecord) this.noteFirst(time)
         if (time > trusted) this.countFuture(time)
         else if (generator !== undefined) synchronous(generator.onEvent(record, time, this.proposals), 'onEvent()')
         else if (time > this.latest) this.latest = time
@@ -101,6 +105,11 @@ export class WatermarkGeneratorRunner {
   lull(): void {
     const { generator } = this.spec
     if (generator.kind === 'bounded') this.set(this.latest - generator.bound - 1, this.idle)
+  }
+
+  /** The input has more to give, or may have. It holds event time back again, until its quiet time goes on. */
+  expectMore(): void {
+    this.set(this.watermark, this.proposedIdle)
   }
 
   /** No more records will come. Returns the watermark that those so far allow. */
@@ -129,6 +138,11 @@ export class WatermarkGeneratorRunner {
     // A split whose watermark follows the clock must not go idle, or event time would stop once every split had.
     const moving = advanceWhenQuiet < Infinity && this.watermark > -Infinity
     this.set(this.watermark + gained, !moving && (this.idle || this.quiet >= idleness))
+  }
+
+  private noteFirst(time: number): void {
+    this.isFirstRecord = false
+    checkTimeUnit(this.operator.setup, time)
   }
 
   private emitPeriodic(): void {

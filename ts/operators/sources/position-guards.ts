@@ -34,7 +34,7 @@ export class PositionGuards {
     return guard.position
   }
 
-  release(splits: readonly Split[], checkpoint: number): void {
+  release(splits: Iterable<Split>, checkpoint: number): void {
     for (const split of splits) if (split.guard?.checkpoint === checkpoint) split.guard = undefined
   }
 
