@@ -213,14 +213,18 @@ export const WARNINGS = {
   'Sources and files': {
     COLLECTED_TOO_LATE:
       'A source function emitted after its end, and the record was discarded. Return from `run` later.',
+    DOUBTFUL_VALUE:
+      'A JSON integer was rounded, or the quotes of a CSV file can be read in two ways. Set the named option.',
     FILE_GREW: 'A file grew while it was read, and the new part was left out. Set `follow: true` to read on.',
+    FILE_NAME_NOT_UTF8: 'A file or folder is not read, as its name is not valid UTF-8. Rename it.',
     FILE_REPLACED: 'A followed file was truncated or removed with no plain copy left. Rotate it by renaming.',
     NO_PROGRESS: "A source's `progressOf` threw, so no progress is shown. The message has its error.",
     NO_SUCH_FILE: 'A path has no files, and the job waits for them or goes on without. Check the path.',
     OUTPUT_MISSING:
       'A file of the restored checkpoint is not in the output folder. That is fine if a consumer took it.',
     SOURCE_STUCK: 'A source function did not return at a stop. Watch `ctx.signal`, or add `cancel()`.',
-    UNFINISHED_RECORD: "A followed file's last record is unfinished, and not read yet. Have its writer end the line.",
+    UNFINISHED_RECORD:
+      'The last record of a followed file or a pipe is unfinished, and not read yet. Have its writer end the line.',
   },
 
   'Kafka and databases': {

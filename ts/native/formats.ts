@@ -10,6 +10,8 @@ export interface Progress {
   bad?: { text: string; line: number; cause: string }
   /** The next record is ambiguous, and a survey of the later ones may tell how to read it. */
   inDoubt: boolean
+  /** A record was read, but perhaps not as it was meant. Its line is counted from 0. */
+  warning?: { line: number; cause: string }
   /** The byte lengths of the tape's cells, record starts, tags, short strings and long strings. */
   sections: [number, number, number, number, number]
 }
@@ -18,12 +20,16 @@ export type Parse = (bytes: Uint8Array, atEnd: boolean, maxRecords: number) => P
 
 /** What has been detected about a CSV file. Checkpoints save it. */
 export interface CsvDialect {
-  /** A character for each byte. */
+  /** A character for each byte. Empty if the file has none. */
   header: string
   delimiter: number
   encoding: string
   /** For each cell of the header: '.' or ',' for a decimal mark, 'd' or 'm' for a date order, or ' '. */
   conventions: string
+  /** Whether quotes enclose cells, once that is settled. */
+  quote?: boolean
+  /** The runs of repeated local times that are being read: see `crates/core/src/formats/csv/repeated_hour.rs`. */
+  repeatedHours?: { cell: number; first: string; turn: number; end: number }[]
 }
 
 export interface CsvParser {
@@ -44,13 +50,16 @@ interface CsvSettings {
   names: string[]
   types: string[]
   delimiter: number | undefined
+  header: boolean
+  quote: boolean | undefined
   timeZone: string | undefined
+  repeatedHour: string | undefined
   conventions: string
 }
 
 export interface FormatsAddon {
   parseLines: Parse
-  JsonParser: new () => JsonParser
+  JsonParser: new (bigint: boolean) => JsonParser
   CsvFormat: new (settings: CsvSettings) => { open(knownUtf8: boolean, saved: CsvDialect | undefined): CsvParser }
   /** Copies the sections of the last parse, end to end. */
   takeTape(target: Buffer): void

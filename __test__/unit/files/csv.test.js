@@ -1,6 +1,7 @@
 import test from 'ava'
 import { csv, fileSource } from 'tailrace'
 import { batchesOf, fileWith, readAll } from '../../support/files.js'
+import { flushWarnings, warned, warningsOf } from '../../support/warnings.js'
 
 const read = (t, content, columns, options) => readAll(fileWith(t, content), csv({ columns, ...options }))
 
@@ -122,6 +123,10 @@ test('reads the usual spellings of a time', async (t) => {
     'Tue, 13 Feb 2024 14:30:00 GMT',
     'Tue Feb 13 2024 20:00:00 GMT+0530 (India Standard Time)',
     '13/Feb/2024:15:30:00 +0100',
+    '2024-02-13 14:30:00 +0000 UTC',
+    '2024-02-13 15:30:00.000000001 +0100 CET m=+0.000012345',
+    '2024-02-13 11:30:00 -0300 -03',
+    '2024-02-13 20:15:00 +0545 +0545',
     '1707834600000',
   ]
   t.deepEqual(
@@ -135,6 +140,9 @@ test('reads the usual spellings of a time', async (t) => {
     '1707834600',
     '45335.6',
     '2024-02-13 14:30 CST',
+    '2024-02-13 14:30:00 +0100 UTC',
+    '2024-02-13 14:30:00 +0100 +02',
+    '2024-02-13 02:30:00 +0100 PM',
     '2024-02',
   ]
   t.deepEqual(
@@ -176,6 +184,131 @@ test('reads bigints, booleans and missing values', async (t) => {
   t.deepEqual(await cells(t, 'boolean', ['TRUE', 'no', '1']), [true, false, true])
   t.deepEqual(await cells(t, 'string', ['NA', ' 007 ', '']), ['NA', ' 007 ', ''])
   t.regex((await cells(t, 'number', ['9007199254740993']))[0], /'bigint'/)
+})
+
+test('a number that would lose whole digits is bad in any spelling', async (t) => {
+  const lossy = ['9007199254740993.00', '-9,007,199,254,740,993', '$9007199254740993.5', '9.007199254740993e15']
+  for (const error of await cells(t, 'number', lossy)) t.regex(error, /more digits than a number keeps/)
+  t.regex((await cells(t, 'number', ['9.007.199.254.740.993,00']))[0], /more digits/)
+  t.deepEqual(await cells(t, 'number', ['9007199254740992.00', '1,000,000,000,000,000,000,000', '6.02214076e23']), [
+    2 ** 53,
+    1e21,
+    6.02214076e23,
+  ])
+})
+
+test('without a header, the cells are the columns in order', async (t) => {
+  const rows = 'Café,1234.5,2024-02-01\nTea,2,\n'
+  for (const content of [rows, `\n${rows.replaceAll(',', '\t')}`, '"Café";1.234,50;2024-02-01;\r\nTea;2,00;;']) {
+    t.like(await read(t, content, COLUMNS, { header: false }), { records: ROWS, failed: { length: 0 } })
+  }
+  const headless = (content, columns) => read(t, content, columns, { header: false })
+  t.deepEqual((await headless('2024-02-01;-12,40', { day: 'timestamp', n: 'number' })).records[0].n, -12.4)
+  t.deepEqual((await headless('a\na,b\n', { a: 'string' })).records, [{ a: 'a' }, { a: 'a,b' }])
+  const { records, failed } = await headless(`Title\n${rows}Tea,2,,5\n`, COLUMNS)
+  t.deepEqual([records, failed.map(({ record }) => record)], [ROWS, ['Title', 'Tea,2,,5']])
+
+  await t.throwsAsync(headless('a;b,c\n', { a: 'string', b: 'string' }), { message: /more than one delimiter/ })
+  await t.throwsAsync(headless('a,1,x\n', { a: 'string', b: 'number' }), { message: /list every cell/ })
+  await t.throwsAsync(read(t, rows, COLUMNS), { message: /set header: false/ })
+  t.throws(() => csv({ columns: { b: 'string', 1: 'string' }, header: false }), { message: /lose their order/ })
+})
+
+test('a file without a header resumes, but only as one', async (t) => {
+  const path = fileWith(t, `a;2,5\n${'b;1.234\n'.repeat(3000)}`)
+  const columns = { s: 'string', n: 'number' }
+  const [{ position }] = (await readAll(path, csv({ columns, header: false }))).batches
+  const resume = (header) => batchesOf(fileSource(path, csv({ columns, header })), path, position)
+  t.deepEqual((await resume(false))[0].records[0], { s: 'b', n: 1234 })
+  await t.throwsAsync(resume(true), { message: /checkpointed with header: false/ })
+})
+
+const TITLES = ['"Unfinished business', 'Plain title', 'The 12"', ...Array(3000).fill('"Heroes"')]
+const titleFile = (t, delimiter) =>
+  fileWith(
+    t,
+    ['id,title,year', ...TITLES.map((title, id) => `${id},${title},1990`)].join('\n').replaceAll(',', delimiter),
+  )
+const titleFormat = (quote) => csv({ columns: { id: 'number', title: 'string' }, quote })
+const titlesOf = (batches) => batches.flatMap(({ records }) => records.map(({ title }) => title))
+
+test('between tabs, quotes that would swallow whole rows are ordinary characters', async (t) => {
+  const path = titleFile(t, '\t')
+  const { batches } = await readAll(path, titleFormat())
+  t.deepEqual(titlesOf(batches), TITLES)
+  t.regex(await warned('DOUBTFUL_VALUE', path), /input:2: .*quote: false/)
+  t.is(titlesOf(await batchesOf(fileSource(path, titleFormat()), path, batches[0].position))[0], '"Heroes"')
+  t.is((await readAll(path, titleFormat(true))).records.length, TITLES.length - 2)
+})
+
+test('between commas, such quotes bring a warning, and quote: false reads them', async (t) => {
+  const path = titleFile(t, ',')
+  t.is((await readAll(path, titleFormat())).records.length, TITLES.length - 2)
+  t.regex(await warned('DOUBTFUL_VALUE', path), /quote: false/)
+  t.deepEqual(titlesOf((await readAll(path, titleFormat(false))).batches), TITLES)
+})
+
+test('a true cell of several lines stays one, without a warning', async (t) => {
+  for (const content of ['id\ttitle\n1\t"a\nb"\n', 'id,title\n1,"Dear Sir,\nwell, no"\n']) {
+    const path = fileWith(t, content)
+    t.deepEqual(titlesOf((await readAll(path, titleFormat())).batches), [content.split('"')[1]])
+    await flushWarnings()
+    t.deepEqual(warningsOf('DOUBTFUL_VALUE', path), [])
+  }
+})
+
+const MINUTE = 60_000
+const DENVER = { timeZone: 'America/Denver' }
+const localTime = new Intl.DateTimeFormat('sv', { ...DENVER, dateStyle: 'short', timeStyle: 'medium' })
+/** Five hours of the night on which the clocks go back. */
+const night = (step, meters = 1) =>
+  Array.from({ length: (300 * MINUTE) / step }, (_, i) =>
+    Array(meters).fill(Date.UTC(2025, 10, 2, 6) + i * step),
+  ).flat()
+
+test('the order of the rows tells which of a repeated hour is meant', async (t) => {
+  for (const times of [night(60 * MINUTE), night(60 * MINUTE, 3), night(30 * MINUTE, 2), night(7 * MINUTE)]) {
+    for (const sorted of [times, times.toReversed(), [...times, ...times]])
+      t.deepEqual(await cells(t, 'timestamp', sorted.map(localTime.format), DENVER), sorted)
+  }
+})
+
+test('a repeated hour is read the same after a resume in its middle', async (t) => {
+  const times = night(2000)
+  const path = fileWith(
+    t,
+    `to,from\n${times.map((at) => `${localTime.format(at + 2000)},${localTime.format(at)}\n`).join('')}`,
+  )
+  const format = csv({ columns: { from: 'timestamp', to: 'timestamp' }, ...DENVER })
+  const { batches } = await readAll(path, format)
+  t.true(batches.some(({ position }) => position.csv.repeatedHours))
+  for (const [index, { position }] of batches.entries()) {
+    const all = [...batches.slice(0, index + 1), ...(await batchesOf(fileSource(path, format), path, position))]
+    const spans = all.flatMap(({ records }) => records.map(({ from, to }) => `${from} ${to}`))
+    t.true(spans.join() === times.map((at) => `${at} ${at + 2000}`).join())
+  }
+})
+
+test('where the order does not tell, a repeated hour needs repeatedHour', async (t) => {
+  const onTheNight = (times, options) =>
+    cells(
+      t,
+      'timestamp',
+      times.split(' ').map((time) => `2025-11-02 ${time}`),
+      { ...DENVER, ...options },
+    )
+  for (const times of [
+    '01:00 02:00',
+    '01:00 01:00 02:00 02:00',
+    '01:10 01:09 02:00',
+    '01:40 01:10 09:00',
+    '01:40 01:10',
+  ]) {
+    const results = await onTheNight(times)
+    for (const index of times.match(/01:/g).keys()) t.regex(results[index], /Set repeatedHour/, times)
+  }
+  t.deepEqual(await onTheNight('01:00', { repeatedHour: 'earlier' }), [Date.UTC(2025, 10, 2, 7)])
+  t.deepEqual(await onTheNight('01:00', { repeatedHour: 'later' }), [Date.UTC(2025, 10, 2, 8)])
 })
 
 test('another encoding must be named', async (t) => {

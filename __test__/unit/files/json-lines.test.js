@@ -1,11 +1,13 @@
 import { execFileSync } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { isDeepStrictEqual } from 'node:util'
+import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import fc from 'fast-check'
 import { z } from 'zod'
 import { fileSource, jsonLines } from 'tailrace'
 import { batchesOf, FILES_MODULE, fileWith, readAll } from '../../support/files.js'
+import { flushWarnings, warningsOf } from '../../support/warnings.js'
 
 async function matchesJsonParse(t, path, lines) {
   // The first line keeps a generated one from being taken for a byte-order mark.
@@ -60,6 +62,17 @@ const damaged = fc
     characters.splice(at % (characters.length + 1), cut, insert)
     return characters.join('')
   })
+  // Such a line may be several records.
+  .filter((line) => isJson(line) || !/\r|\}\s*\{/.test(line))
+
+function isJson(text) {
+  try {
+    JSON.parse(text)
+    return true
+  } catch {
+    return false
+  }
+}
 
 test('gives what JSON.parse gives, and rejects what it rejects', async (t) => {
   const path = fileWith(t, '')
@@ -135,6 +148,10 @@ for (const [variant, content] of Object.entries({
   'a UTF-8 mark': `\ufeff${RULES}`,
   'UTF-16': Buffer.from(`\ufeff${RULES}`, 'utf16le'),
   'CRLF and blank lines': RULES.replaceAll('\n', '\r\n \r\n'),
+  CR: RULES.replaceAll('\n', '\r'),
+  'no line breaks': RULES.replaceAll('\n', ''),
+  'spaces for line breaks': RULES.replaceAll('\n', ' '),
+  'a gzip member for each object': Buffer.concat(RULES.split('\n').map((line) => gzipSync(line))),
 })) {
   test(`reads a file with ${variant}`, async (t) => {
     const { records, failed } = await readAll(fileWith(t, content), jsonLines())
@@ -146,15 +163,64 @@ for (const [variant, content] of Object.entries({
   })
 }
 
-test('a file that is not JSON Lines is told what to become', async (t) => {
-  for (const [content, advice] of [
-    [RULES.replaceAll('\n', '\r'), /End lines with LF or CRLF/],
-    [JSON.stringify([{ name: 'a' }], null, 2), /indented JSON.*jq -c/],
-  ]) {
-    const { records, failed } = await readAll(fileWith(t, content), jsonLines())
-    t.deepEqual(records, [])
-    t.regex(failed[0].error, advice)
+test('indented JSON is told what to become', async (t) => {
+  const { records, failed } = await readAll(fileWith(t, JSON.stringify([{ name: 'a' }], null, 2)), jsonLines())
+  t.deepEqual(records, [])
+  t.regex(failed[0].error, /indented JSON.*jq -c/)
+})
+
+test('a file without LF is read in batches, and resumes after each', async (t) => {
+  const objects = Array.from({ length: 9000 }, (_, n) => ({ n, text: `}{${'é'.repeat(n % 50)}` }))
+  for (const separator of ['', '\r']) {
+    const path = fileWith(t, objects.map((object) => JSON.stringify(object)).join(separator))
+    const { batches, records } = await readAll(path, jsonLines())
+    t.true(batches.length > 4 && isDeepStrictEqual(records, objects))
+    const rest = await batchesOf(fileSource(path, jsonLines()), path, batches[0].position)
+    t.true(
+      isDeepStrictEqual(
+        [batches[0], ...rest].flatMap((batch) => batch.records),
+        objects,
+      ),
+    )
   }
+})
+
+test('without LF, a bad record takes no good one with it', async (t) => {
+  const format = jsonLines({ schema: z.object({ n: z.number() }) })
+  const path = fileWith(t, '{"n":1}\r{"n":\r{"n":"x"}\r\r{"n":2}{"n":null}{"n":3}\r{}\r{oops}\r{"n":4}\r')
+  const { records, failed } = await readAll(path, format)
+  t.deepEqual(records, [{ n: 1 }, { n: 2 }, { n: 3 }, { n: 4 }])
+  t.deepEqual(
+    failed.map(({ where, record }) => `${where.split(':').pop()} ${record}`),
+    ['2 {"n":', '3 {"n":"x"}', '5 {"n":null}', '6 {}', '7 {oops}'],
+  )
+})
+
+test('pieces of a bad line are not taken for records', async (t) => {
+  const { records, failed } = await readAll(fileWith(t, '2024 12\n[1] [2]\n{"a":"x\r50\r60"}\n'), jsonLines())
+  t.deepEqual([records, failed.length], [[], 3])
+})
+
+const IDS = '{"id":9007199254740991}\n{"id":1712345678901234561}\n[-9007199254740993,9007199254740993.00,1e21,0.1]\n'
+
+test('with bigint, an integer beyond the safe range keeps its digits', async (t) => {
+  const path = fileWith(t, `${IDS}${'1'.repeat(100_001)}`)
+  const { records, failed } = await readAll(path, jsonLines({ bigint: true }))
+  t.deepEqual(records, [
+    { id: 9007199254740991 },
+    { id: 1712345678901234561n },
+    [-9007199254740993n, 9007199254740993n, 1e21, 0.1],
+  ])
+  t.regex(failed[0].error, /limit of 100000 digits/)
+})
+
+test('without bigint, the first integer that is rounded brings a warning', async (t) => {
+  const path = fileWith(t, `100000000000000000000\n[9007199254740993,oops]\n${IDS}`)
+  await readAll(path, jsonLines())
+  await flushWarnings()
+  const warnings = warningsOf('DOUBTFUL_VALUE', path)
+  t.is(warnings.length, 1)
+  t.regex(warnings[0].message, /input:4: the integer "1712345678901234561".*bigint: true/)
 })
 
 test('nesting is limited to 1,000 levels', async (t) => {

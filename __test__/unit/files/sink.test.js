@@ -86,6 +86,30 @@ test('CSV has a header, quotes, and no formulas', async (t) => {
   t.is(readFileSync(await write(t, format, records), 'utf8'), expected)
 })
 
+test('CSV text loses its formula guard only if it can be nothing but a negative number', async (t) => {
+  const numbers = ['-42.50', '-7', '-.5', '-1.5E+3']
+  const texts = ['-1+1', '-42.50 ', '-1\n', '-1e', '-A1', '--1', '+4930123', '-007', '-Infinity', '-１', "'-42.50"]
+  const format = csv({ columns: { s: 'string' }, header: false })
+  const records = [...numbers, ...texts].map((s) => ({ s }))
+  const path = await write(t, format, records)
+  const guarded = texts.map((text) => (/\s/.test(text) ? `"'${text}"` : `'${text}`))
+  t.is(readFileSync(path, 'utf8'), `${[...numbers, ...guarded].join('\n')}\n`)
+  t.deepEqual((await readAll(path, format)).records, records)
+})
+
+test('tab-separated text that looks like several rows reads back as one', async (t) => {
+  const format = csv({ columns: { a: 'string', b: 'string', c: 'string' }, delimiter: '\t' })
+  const records = [{ a: '1', b: 'x\t2\n3\ty', c: '4' }]
+  t.deepEqual((await readAll(await write(t, format, records), format)).records, records)
+})
+
+test('with quote: false, CSV is written without quotes, or refused', async (t) => {
+  const format = csv({ columns: { a: 'string', b: 'string' }, delimiter: '\t', quote: false })
+  t.is(readFileSync(await write(t, format, [{ a: '"12", no', b: '=1' }]), 'utf8'), `a\tb\n"12", no\t'=1\n`)
+  for (const a of ['x\ty', 'x\ny', '"=1+1"', 'x;=1+1', ' '])
+    await t.throwsAsync(write(t, format, [{ a, b: '' }]), { message: /with quote: false/ })
+})
+
 test('CSV reads back as it was written', async (t) => {
   const text = fc.string({
     unit: fc.constantFrom(...Array.from('=+-@＝＠\'",;|\t\r\n sté😀\ufeff\u00a0'), 'sep='),
@@ -114,6 +138,7 @@ test('CSV reads back as it was written', async (t) => {
     { delimiter: ';' },
     { delimiter: ' ' },
     { decimal: ',' },
+    { delimiter: ',', header: false },
     { delimiter: '\t', encoding: 'utf-16le' },
   )
   const property = fc.asyncProperty(tables, settings, async ([columns, rows], options) => {

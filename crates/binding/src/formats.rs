@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect};
+use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect, Pass, RepeatedHour};
 use tailrace_core::formats::{FormatError, Input, Progress, Tape, encoding, json, lines};
 
 thread_local! {
@@ -24,12 +24,19 @@ pub struct ParsedBadRecord {
 }
 
 #[napi(object)]
+pub struct ParseWarning {
+    pub line: u32,
+    pub cause: String,
+}
+
+#[napi(object)]
 pub struct ParseProgress {
     pub records: u32,
     pub bytes: u32,
     pub lines: u32,
     pub bad: Option<ParsedBadRecord>,
     pub in_doubt: bool,
+    pub warning: Option<ParseWarning>,
     /// The length of each section of the tape.
     #[napi(ts_type = "[number, number, number, number, number]")]
     pub sections: Vec<u32>,
@@ -38,10 +45,11 @@ pub struct ParseProgress {
 fn on_tape(parse: impl FnOnce(&mut Tape) -> std::result::Result<Progress, FormatError>) -> Result<ParseProgress> {
     TAPE.with_borrow_mut(|tape| {
         tape.clear();
-        let Progress { records, bytes, lines, bad, in_doubt } = parse(tape).map_err(thrown)?;
+        let Progress { records, bytes, lines, bad, in_doubt, warning } = parse(tape).map_err(thrown)?;
         let bad = bad.map(|bad| ParsedBadRecord { text: bad.text, line: bad.line, cause: bad.cause });
+        let warning = warning.map(|warning| ParseWarning { line: warning.line, cause: warning.cause });
         let sections = tape.sections().map(|section| section.len() as u32).into();
-        Ok(ParseProgress { records, bytes: bytes as u32, lines, bad, in_doubt, sections })
+        Ok(ParseProgress { records, bytes: bytes as u32, lines, bad, in_doubt, warning, sections })
     })
 }
 
@@ -63,14 +71,13 @@ pub fn parse_lines(bytes: &[u8], at_end: bool, max_records: u32) -> Result<Parse
 }
 
 #[napi]
-#[derive(Default)]
 pub struct JsonParser(json::JsonParser);
 
 #[napi]
 impl JsonParser {
     #[napi(constructor)]
-    pub fn new() -> Self {
-        Self::default()
+    pub fn new(bigint: bool) -> Self {
+        Self(json::JsonParser::new(bigint))
     }
 
     #[napi(catch_unwind)]
@@ -94,7 +101,10 @@ pub struct CsvSettings {
     pub names: Vec<String>,
     pub types: Vec<String>,
     pub delimiter: Option<u8>,
+    pub header: bool,
+    pub quote: Option<bool>,
     pub time_zone: Option<String>,
+    pub repeated_hour: Option<String>,
     pub conventions: String,
 }
 
@@ -105,6 +115,35 @@ pub struct CsvDialect {
     pub delimiter: u8,
     pub encoding: String,
     pub conventions: String,
+    pub quote: Option<bool>,
+    pub repeated_hours: Option<Vec<CsvRepeatedHour>>,
+}
+
+#[napi(object)]
+pub struct CsvRepeatedHour {
+    pub cell: u32,
+    pub first: String,
+    pub turn: i64,
+    pub end: i64,
+}
+
+const PASSES: [(&str, Pass); 2] = [("earlier", Pass::Earlier), ("later", Pass::Later)];
+
+fn pass_named(name: &str) -> Option<Pass> {
+    PASSES.iter().find(|found| found.0 == name).map(|found| found.1)
+}
+
+impl From<CsvRepeatedHour> for RepeatedHour {
+    fn from(CsvRepeatedHour { cell, first, turn, end }: CsvRepeatedHour) -> Self {
+        Self { cell: cell as usize, first: pass_named(&first), turn: turn as usize, end: end as usize }
+    }
+}
+
+impl From<RepeatedHour> for CsvRepeatedHour {
+    fn from(RepeatedHour { cell, first, turn, end }: RepeatedHour) -> Self {
+        let first = PASSES.iter().find(|found| Some(found.1) == first).map_or("", |found| found.0).into();
+        Self { cell: cell as u32, first, turn: turn as i64, end: end as i64 }
+    }
 }
 
 const CHARSETS: [(&str, Charset); 3] =
@@ -121,6 +160,9 @@ impl CsvFormat {
         Ok(Self(Arc::new(CsvOptions {
             columns: columns.map(|(name, kind)| Column::new(name, kind).map_err(thrown)).collect::<Result<_>>()?,
             delimiter: settings.delimiter,
+            header: settings.header,
+            quote: settings.quote,
+            repeated_hour: settings.repeated_hour.as_deref().and_then(pass_named),
             zone: csv::time_zone(settings.time_zone.as_deref()).map_err(thrown)?,
             conventions: settings.conventions.bytes().filter_map(Convention::from_letter).collect(),
         })))
@@ -136,6 +178,8 @@ impl CsvFormat {
                 .find(|(name, _)| *name == saved.encoding)
                 .map_or(Charset::Unknown, |found| found.1),
             conventions: saved.conventions,
+            quote: saved.quote,
+            repeated_hours: saved.repeated_hours.into_iter().flatten().map(Into::into).collect(),
         });
         let charset = if known_utf8 { Charset::Utf8 } else { Charset::Unknown };
         csv::CsvParser::new(self.0.clone(), charset, dialect.as_ref()).map(CsvParser).map_err(thrown)
@@ -173,6 +217,9 @@ impl CsvParser {
                 .map_or("", |found| found.0)
                 .into(),
             conventions: dialect.conventions,
+            quote: dialect.quote,
+            repeated_hours: (!dialect.repeated_hours.is_empty())
+                .then(|| dialect.repeated_hours.into_iter().map(Into::into).collect()),
         })
     }
 }

@@ -8,9 +8,12 @@ export function rowMessages<T>(codec: Omit<Codec<T>, 'messages'>, delimiter = ',
   let dialect: CsvDialect | undefined
 
   function ownDialect(): CsvDialect {
+    // A message is one row however many lines it has, so only the format's option can turn its quotes off.
+    const headless = { header: '', delimiter: delimiter.charCodeAt(0), encoding: 'utf-8', conventions: '', quote: true }
+    if (codec.header === undefined) return headless
     const parser = codec.parser(true, undefined)
-    parser.parse(Buffer.from(codec.header!), true, 1)
-    return { ...parser.dialect!()!, delimiter: delimiter.charCodeAt(0) }
+    parser.parse(Buffer.from(codec.header), true, 1)
+    return { ...headless, header: parser.dialect!()!.header }
   }
 
   function read(message: Buffer): unknown {

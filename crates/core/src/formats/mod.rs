@@ -34,6 +34,15 @@ pub struct Progress {
     pub bad: Option<BadRecord>,
     /// The next record can be read in two ways, and later records may tell which: see [`csv::CsvParser::survey`].
     pub in_doubt: bool,
+    pub warning: Option<Warning>,
+}
+
+/// A record was read, but perhaps not as its writer meant it. A parser gives each of its warnings once.
+#[derive(Debug, PartialEq)]
+pub struct Warning {
+    /// Counted as that of a [`BadRecord`].
+    pub line: u32,
+    pub cause: String,
 }
 
 #[derive(Debug, PartialEq)]

@@ -21,13 +21,16 @@ pub enum Tag {
     True,
 }
 
+/// `BigInt()` throws past about 300 million digits, and is slow long before.
+pub const MAX_BIGINT_DIGITS: usize = 100_000;
+
 /// V8 copies a slice of fewer characters than this. A longer slice would keep its whole parent alive.
 const MIN_SLICED_LENGTH: usize = 13;
 
 #[derive(Default)]
 pub struct Tape {
     cells: Vec<[u8; 8]>,
-    /// The byte and the line at which each record starts, for formats whose records may yet fail a schema.
+    /// The byte and the line at which each record starts, a bad one too, for formats that may have a schema.
     starts: Vec<[u8; 8]>,
     tags: Vec<u8>,
     /// Short ASCII strings, end to end: JavaScript makes one string of them all and slices it.
@@ -70,7 +73,7 @@ impl Tape {
     }
 
     /// Small integers are kept apart so that V8 need not box them.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, value: f64) {
         let int = value as i32;
         if f64::from(int).to_bits() == value.to_bits() {
@@ -78,6 +81,16 @@ impl Tape {
         } else {
             self.tags.push(Tag::Float as u8);
             self.cells.push(value.to_ne_bytes());
+        }
+    }
+
+    /// The last value, if it is a number.
+    pub fn last_number(&self) -> Option<f64> {
+        let cell @ [a, b, c, d, ..] = *self.cells.last()?;
+        match *self.tags.last()? {
+            tag if tag == Tag::Int as u8 => Some(i32::from_ne_bytes([a, b, c, d]).into()),
+            tag if tag == Tag::Float as u8 => Some(f64::from_ne_bytes(cell)),
+            _ => None,
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::csv::{Charset, Column, Convention, CsvOptions, CsvParser, time_zone};
+use super::csv::{Charset, Column, Convention, CsvOptions, CsvParser, Pass, time_zone};
 use super::json::JsonParser;
 use super::{Input, Progress, Tape, lines};
 
@@ -15,6 +15,9 @@ fn csv(kind: &str) -> Parse {
     let options = CsvOptions {
         columns: vec![Column::new("a".into(), kind).unwrap()],
         delimiter: None,
+        header: true,
+        quote: None,
+        repeated_hour: Some(Pass::Earlier),
         zone: time_zone(Some("Europe/Berlin")).unwrap(),
         conventions: vec![Convention::DecimalComma, Convention::DayFirst],
     };
@@ -25,7 +28,7 @@ fn csv(kind: &str) -> Parse {
 }
 
 fn parsers() -> Vec<Parse> {
-    let mut json = JsonParser::default();
+    let mut json = JsonParser::new(true);
     let others: [Parse; 2] = [Box::new(lines::parse), Box::new(move |input, tape| json.parse(input, tape))];
     ["string", "number", "bigint?", "boolean", "timestamp"].into_iter().map(csv).chain(others).collect()
 }
@@ -54,7 +57,7 @@ fn outcomes(mut parse: Parse, bytes: &[u8], step: usize) -> Vec<String> {
 
 fn text() -> impl Strategy<Value = Vec<u8>> {
     let words = "\n|\n|\r\n|\r|\"|\"|;|,|.|:|-|+| |'|{|}|[|]|\\u|\\|é|−|\u{A0}|1|12|234|99999999|2024-03-31|9999-12-31T23:59:59|\
-                 0000-01-01|1/2/|Feb|T|02:30|pm|Z|e|(|)|{\"a\":";
+                 0000-01-01|1/2/|Feb|T|02:30|pm|Z|e|(|)|{\"a\":|{}|{}|\r{";
     let word = proptest::sample::select(words.split('|').map(|word| word.as_bytes().to_vec()).collect::<Vec<_>>());
     let piece = prop_oneof![30 => word, 1 => any::<u8>().prop_map(|byte| vec![byte])];
     proptest::collection::vec(piece, 0..60).prop_map(|pieces| pieces.concat())

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::charset::Charset;
 use super::convention::{Convention, DATE_ORDERS, DECIMAL_MARKS, Reading};
+use super::timestamp::ClockChange;
 use super::{Column, ColumnKind, CsvOptions, number, timestamp, unguard};
 use crate::formats::tape::{Tag, Tape};
 
@@ -14,6 +15,19 @@ pub enum Problem {
     /// Continues a sentence that starts with the cell's text.
     Bad(String),
     Ambiguous,
+    /// A local time that happens twice, at these instants.
+    Repeated([i64; 2]),
+}
+
+impl From<ClockChange> for Problem {
+    fn from(change: ClockChange) -> Self {
+        match change {
+            ClockChange::Repeated(instants) => Self::Repeated(instants),
+            ClockChange::Skipped => {
+                "does not exist in `timeZone`, as the clocks go forward. Check the zone, or add an offset".into()
+            }
+        }
+    }
 }
 
 impl From<&str> for Problem {

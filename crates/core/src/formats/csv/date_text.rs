@@ -123,7 +123,7 @@ impl<'a> Scanner<'a> {
         Time::new(i8::try_from(hour).ok()?, minute? as i8, second as i8, millisecond * 1_000_000).ok()
     }
 
-    /// In seconds. It must end the text, but for a zone's name in brackets.
+    /// In seconds. It must end the text, but for a zone's name.
     pub fn offset(&mut self) -> Result<Option<i32>, &'static str> {
         self.skip(b" ");
         let mut offset = self.eat(&["Z", "UTC", "GMT"]).then_some(0);
@@ -139,6 +139,7 @@ impl<'a> Scanner<'a> {
                 return Err(UNREADABLE);
             }
             offset = Some((hours * 3600 + minutes * 60) * if behind { -1 } else { 1 });
+            self.skip_go_suffix(behind, hours, minutes);
         }
         self.skip(b" ");
         match self.0.as_bytes() {
@@ -146,6 +147,25 @@ impl<'a> Scanner<'a> {
             [b'(', .., b')'] | [b'[', .., b']'] if offset.is_some() => Ok(offset),
             [first, ..] if first.is_ascii_alphabetic() => Err(ZONE_NAME),
             _ => Err(UNREADABLE),
+        }
+    }
+
+    /// After the offset Go writes the zone's abbreviation, or the offset again, and perhaps its monotonic clock:
+    /// `+0100 CET m=+0.25`. A word that contradicts the offset is left, and so refused.
+    fn skip_go_suffix(&mut self, behind: bool, hours: i32, minutes: i32) {
+        let Some(suffix) = self.0.strip_prefix(' ') else { return };
+        let (name, clock) = suffix.split_once(" m=").unwrap_or((suffix, "0"));
+        let fits = match name
+            .strip_prefix(if behind { '-' } else { '+' })
+            .map(|digits| (digits.len(), digits.parse::<i32>()))
+        {
+            Some((2, Ok(again))) => (again, 0) == (hours, minutes),
+            Some((4, Ok(again))) => (again / 100, again % 100) == (hours, minutes),
+            _ if matches!(name, "UTC" | "GMT") => (hours, minutes) == (0, 0),
+            _ => name == "ChST" || (3..=5).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_uppercase()),
+        };
+        if fits && clock.parse::<f64>().is_ok() {
+            self.0 = "";
         }
     }
 }

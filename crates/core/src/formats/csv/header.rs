@@ -2,11 +2,11 @@
 
 use super::charset::Charset;
 use super::row::{self, Cell, NO_DELIMITER};
-use super::{Column, unguard};
+use super::{Column, CsvOptions, unguard};
 use crate::formats::{FormatError, Input, quote};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-const MAX_ROWS_ABOVE_HEADER: u32 = 50;
+pub const DELIMITERS: [u8; 4] = *b",;\t|";
+pub const MAX_ROWS_ABOVE_HEADER: u32 = 50;
 
 pub struct Header {
     pub text: Vec<u8>,
@@ -18,6 +18,13 @@ pub struct Header {
     pub named_width: usize,
     /// The file has spaces around its delimiters, which are no part of the cells.
     pub padded: bool,
+}
+
+impl Header {
+    /// Stands in for the header of a file that has none.
+    pub fn absent(delimiter: u8, width: usize) -> Self {
+        Self { text: Vec::new(), delimiter, places: (0..width).collect(), width, named_width: width, padded: false }
+    }
 }
 
 pub struct Found {
@@ -64,8 +71,8 @@ impl Candidate {
         let missing = self.missing(columns);
         if !missing.is_empty() {
             return Err(FormatError(format!(
-                "no header row names the column {}. The closest has {}. Change `columns` to match, add a header row, \
-                 or set `delimiter`",
+                "no header row names the column {}. The closest has {}. Change `columns` to match, or set \
+                 `delimiter`. If the file has no header row, set header: false",
                 list(missing.into_iter()),
                 list(self.names.iter().map(String::as_str)),
             )));
@@ -96,14 +103,27 @@ fn list<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
 }
 
 /// Matches the columns anew, since a restored job may ask for others.
-pub fn restore(text: &[u8], delimiter: u8, columns: &[Column]) -> Result<Header, FormatError> {
+pub fn restore(text: &[u8], delimiter: u8, options: &CsvOptions) -> Result<Header, FormatError> {
+    if text.is_empty() == options.header {
+        return Err(FormatError(format!("it was checkpointed with header: {}. Set that back", !options.header)));
+    }
+    if text.is_empty() {
+        return Ok(Header::absent(delimiter, options.columns.len()));
+    }
     let mut cells = Vec::new();
-    row::split(Input { bytes: text, at_end: true, max_records: 1 }, 0, delimiter, &mut cells);
-    Candidate::new(text, text, delimiter, &cells).into_header(columns)
+    row::split(
+        Input { bytes: text, at_end: true, max_records: 1 },
+        0,
+        delimiter,
+        options.quote != Some(false),
+        &mut cells,
+    );
+    Candidate::new(text, text, delimiter, &cells).into_header(&options.columns)
 }
 
 /// `input` starts where the file does. None if the header may be yet to come, or the file is blank.
-pub fn find(input: Input, mut delimiter: Option<u8>, columns: &[Column]) -> Result<Option<Found>, FormatError> {
+pub fn find(input: Input, options: &CsvOptions) -> Result<Option<Found>, FormatError> {
+    let (mut delimiter, columns, quoting) = (options.delimiter, &options.columns[..], options.quote != Some(false));
     let rank = |candidate: &Candidate| (columns.len() - candidate.missing(columns).len(), candidate.names.len());
     let mut closest: Option<Candidate> = None;
     let mut cells = Vec::new();
@@ -122,7 +142,7 @@ pub fn find(input: Input, mut delimiter: Option<u8>, columns: &[Column]) -> Resu
             let mut candidates = Vec::new();
             // In reverse, since the last of equals wins.
             for &tried in delimiter.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref).iter().rev() {
-                let Some(row) = row::split(input, start, tried, &mut cells) else { return Ok(None) };
+                let Some(row) = row::split(input, start, tried, quoting, &mut cells) else { return Ok(None) };
                 if !row.stray_quote {
                     let chosen = if cells.len() == 1 && delimiter.is_none() { NO_DELIMITER } else { tried };
                     candidates.push((Candidate::new(input.bytes, &input.bytes[row.text.clone()], chosen, &cells), row));

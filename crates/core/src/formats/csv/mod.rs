@@ -1,12 +1,14 @@
-//! CSV as people save it. Columns are found by header name, and nothing ambiguous is guessed.
+//! CSV as people save it. Columns are found by header name or by position, and nothing ambiguous is guessed.
 
 mod cell;
 mod charset;
 mod convention;
 mod date_text;
 mod header;
+mod layout;
 mod number;
 mod parser;
+mod repeated_hour;
 mod row;
 mod timestamp;
 
@@ -15,6 +17,7 @@ use jiff::tz::TimeZone;
 pub use charset::Charset;
 pub use convention::Convention;
 pub use parser::CsvParser;
+pub use repeated_hour::{Pass, RepeatedHour};
 
 use super::{FormatError, quote};
 use crate::time_zones;
@@ -64,7 +67,12 @@ impl Column {
 pub struct CsvOptions {
     pub columns: Vec<Column>,
     pub delimiter: Option<u8>,
+    /// Without one, a row's cells are the columns, in order.
+    pub header: bool,
+    /// Whether quotes enclose cells, where the user said.
+    pub quote: Option<bool>,
     pub zone: TimeZone,
+    pub repeated_hour: Option<Pass>,
     /// The decimal mark and the date order, where the user gave them.
     pub conventions: Vec<Convention>,
 }
@@ -79,11 +87,15 @@ pub fn time_zone(name: Option<&str>) -> Result<TimeZone, FormatError> {
 /// All that has been detected about a file: with it, a new parser goes on in the middle as the old one would have.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
+    /// Empty if the file has none.
     pub header: Vec<u8>,
     pub delimiter: u8,
     pub charset: Charset,
     /// A letter of [`Convention`] for each cell of the header, or a space.
     pub conventions: String,
+    /// Whether quotes enclose cells, once that is settled.
+    pub quote: Option<bool>,
+    pub repeated_hours: Vec<RepeatedHour>,
 }
 
 const FORMULA_STARTS: [&str; 11] = ["=", "+", "-", "@", "＝", "＋", "－", "＠", "\t", "\r", "\n"];

@@ -1,6 +1,9 @@
 //! Numbers as spreadsheets write them: `1,234.5`, `1.234,5`, `1 234,5`, `1'234.5`, `$5`, `(5)`, `5-`.
 
+use std::cell::Cell;
+
 use super::convention::{Convention, DECIMAL_MARKS, Reading};
+use crate::formats::tape::MAX_BIGINT_DIGITS;
 
 /// The common case: digits, perhaps after a minus, few enough to be exact.
 #[inline]
@@ -14,14 +17,14 @@ pub fn small_integer(text: &[u8]) -> Option<f64> {
     Some(if digits.len() < text.len() { -value } else { value })
 }
 
-/// The next most common: a decimal point that cannot be a thousands separator.
+/// The next most common: a decimal point that cannot be a thousands separator, after few enough digits to be exact.
 #[inline]
 pub fn plain_decimal(text: &[u8]) -> Option<f64> {
     let digits = text.strip_prefix(b"-").unwrap_or(text);
     let point = digits.iter().position(|byte| !byte.is_ascii_digit())?;
     let fraction = digits[point..].strip_prefix(b".")?;
     let grouped = fraction.len() == 3 && (1..=3).contains(&point) && digits[0] != b'0';
-    if grouped || !fraction.iter().all(u8::is_ascii_digit) { None } else { fast_float2::parse(text).ok() }
+    if grouped || point > 15 || !fraction.iter().all(u8::is_ascii_digit) { None } else { fast_float2::parse(text).ok() }
 }
 
 pub fn float(text: &str) -> Result<Reading<f64>, &'static str> {
@@ -29,20 +32,36 @@ pub fn float(text: &str) -> Result<Reading<f64>, &'static str> {
     if body.eq_ignore_ascii_case("infinity") || body.eq_ignore_ascii_case("inf") {
         return Ok(Reading::Plain(if negative { f64::NEG_INFINITY } else { f64::INFINITY }));
     }
-    if body.len() > 15 && body.bytes().all(|byte| byte.is_ascii_digit()) {
-        let digits = body.trim_start_matches('0');
-        if digits.parse::<f64>().is_ok_and(|value| value.to_string() != digits && format!("{value:.0}") != digits) {
-            return Err("has more digits than a number keeps. Give the column the type 'bigint' or 'string'");
-        }
+    let lossy = Cell::new(false);
+    let read = |mark| {
+        let number = canonical(negative, body, mark)?;
+        let value = fast_float2::parse::<f64, _>(&number).ok()?;
+        lossy.set(lossy.get() || value.abs() >= 2f64.powi(53) && loses_whole_digits(&number, value.abs()));
+        Some(value)
+    };
+    let reading = Reading::of(DECIMAL_MARKS, read);
+    if lossy.get() {
+        return Err("has more digits than a number keeps. Give the column the type 'bigint' or 'string'");
     }
-    let read = |mark| fast_float2::parse::<f64, _>(canonical(negative, body, mark)?).ok();
-    Reading::of(DECIMAL_MARKS, read).ok_or("is not a number. Correct it, or give the column the type 'string'")
+    reading.ok_or("is not a number. Correct it, or give the column the type 'string'")
+}
+
+/// Whether the canonical `number` spells out its whole part, and `magnitude` has another. `6.02e23` claims no such
+/// precision.
+#[cold]
+fn loses_whole_digits(number: &str, magnitude: f64) -> bool {
+    let (mantissa, exponent) = number.split_once('e').unwrap_or((number, "0"));
+    let mantissa = mantissa.trim_start_matches('-');
+    let point = mantissa.find('.').unwrap_or(mantissa.len());
+    let digits = mantissa.replace('.', "");
+    let whole = exponent.parse().ok().and_then(|shift| digits.get(..point.checked_add_signed(shift)?));
+    let whole = whole.map(|whole| whole.trim_start_matches('0'));
+    whole.is_some_and(|whole| magnitude.to_string() != whole && format!("{magnitude:.0}") != whole)
 }
 
 /// The digits, after a minus if there is one.
 pub fn integer(text: &str) -> Result<Reading<String>, &'static str> {
-    // BigInt() throws past about 300 million digits and is slow long before.
-    if text.len() > 100_000 {
+    if text.len() > MAX_BIGINT_DIGITS {
         return Err("is longer than the limit of 100,000 digits. Give the column the type 'string'");
     }
     let (negative, body) = split_sign(text);

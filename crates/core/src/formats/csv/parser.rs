@@ -5,13 +5,23 @@ use std::sync::Arc;
 use super::cell::{CellReader, Problem};
 use super::convention::DATE_ORDERS;
 use super::header::{self, Header};
+use super::layout::{self, Quotes};
+use super::repeated_hour::{RepeatedHour, RunSurvey};
 use super::row::{self, Cell, Row};
 use super::{Charset, ColumnKind, Convention, CsvOptions, Dialect};
 use crate::formats::tape::{Tag, Tape};
-use crate::formats::{BadRecord, FormatError, Input, Progress, quote};
+use crate::formats::{BadRecord, FormatError, Input, Progress, Warning, quote};
 
 const STRAY_QUOTE: &str = "a quoted cell is not closed, or goes on after its closing quote. Put the whole cell in \
-                           quotes, and double each quote inside it";
+                           quotes, and double each quote inside it. If the file's quotes are ordinary characters, \
+                           set quote: false";
+const PLAIN_QUOTES: &str = "a quote seems to open a cell of several lines, but each of those lines is a whole row. From \
+                            here on, quotes are read as ordinary characters. Set quote: false to read the whole file \
+                            so, or quote: true if they do enclose cells";
+const DOUBTFUL_QUOTES: &str = "a quoted cell holds lines that look like rows, and was read as one cell. Set quote: \
+                               false if the file's quotes are ordinary characters, or quote: true if they enclose cells";
+const REPEATED: &str = "happens twice in `timeZone`, as the clocks go back, and the order of the rows does not tell \
+                        which is meant. Set repeatedHour: 'earlier' or 'later', or add its offset, such as -05:00";
 
 pub struct CsvParser {
     options: Arc<CsvOptions>,
@@ -22,6 +32,12 @@ pub struct CsvParser {
     surveyed: Vec<bool>,
     /// The column whose ambiguous cell stopped the last `parse`.
     doubted: usize,
+    /// Present while the doubt is about a repeated hour.
+    run_survey: Option<RunSurvey>,
+    repeated_hours: Vec<RepeatedHour>,
+    /// Quotes enclose cells unless this is false. While it is None, each row of several lines is judged.
+    quote: Option<bool>,
+    warned_of_quotes: bool,
     cells: Vec<Cell>,
 }
 
@@ -34,7 +50,7 @@ impl CsvParser {
     /// Without a `dialect`, the first input must be the start of the file.
     pub fn new(options: Arc<CsvOptions>, charset: Charset, dialect: Option<&Dialect>) -> Result<Self, FormatError> {
         let columns = &options.columns;
-        let header = dialect.map(|saved| header::restore(&saved.header, saved.delimiter, columns)).transpose()?;
+        let header = dialect.map(|saved| header::restore(&saved.header, saved.delimiter, &options)).transpose()?;
         let convention = |index: usize| {
             let letter = || dialect?.conventions.as_bytes().get(header.as_ref()?.places[index]).copied();
             let mut known = options.conventions.iter().copied().chain(letter().and_then(Convention::from_letter));
@@ -44,6 +60,10 @@ impl CsvParser {
             conventions: (0..columns.len()).map(convention).collect(),
             surveyed: vec![false; columns.len()],
             charset: dialect.map(|saved| saved.charset).filter(|_| charset == Charset::Unknown).unwrap_or(charset),
+            run_survey: None,
+            repeated_hours: dialect.map(|saved| saved.repeated_hours.clone()).unwrap_or_default(),
+            quote: options.quote.or(dialect.and_then(|saved| saved.quote)),
+            warned_of_quotes: false,
             header,
             options,
             doubted: 0,
@@ -58,24 +78,36 @@ impl CsvParser {
             letters[place] = convention.map_or(letters[place], |convention| char::from(convention as u8));
         }
         let conventions = String::from_iter(letters).trim_end().into();
-        Some(Dialect { header: header.text.clone(), delimiter: header.delimiter, charset: self.charset, conventions })
+        Some(Dialect {
+            header: header.text.clone(),
+            delimiter: header.delimiter,
+            charset: self.charset,
+            conventions,
+            quote: self.quote.filter(|_| self.options.quote.is_none()),
+            repeated_hours: self.repeated_hours.clone(),
+        })
     }
 
     /// Each record is an object of shape 0, whose fields are the columns.
     pub fn parse(&mut self, input: Input, tape: &mut Tape) -> Result<Progress, FormatError> {
         let mut progress = Progress::default();
         if self.header.is_none() {
-            let Some(found) = header::find(input, self.options.delimiter, &self.options.columns)? else {
-                return Ok(progress);
-            };
+            let find = if self.options.header { header::find } else { layout::find_delimiter };
+            let Some(found) = find(input, &self.options)? else { return Ok(progress) };
             (self.header, progress.bytes, progress.lines) = (Some(found.header), found.bytes, found.lines);
         }
         while progress.records < input.max_records && progress.bad.is_none() {
             let Some(row) = self.split(input, progress.bytes) else { break };
+            if row.lines > 1 && self.quote.is_none() && self.finds_quotes_plain(input.bytes, &row, &mut progress) {
+                continue;
+            }
             let position = tape.position();
             match self.read_row(input.bytes, &row, tape).inspect_err(|_| tape.rewind(position)) {
                 Ok(is_record) => progress.records += u32::from(is_record),
-                Err(Refusal::InDoubt) => return Ok(Progress { in_doubt: true, ..progress }),
+                Err(Refusal::InDoubt) => {
+                    progress.in_doubt = true;
+                    break;
+                }
                 Err(Refusal::Bad(cause)) => {
                     progress.bad = Some(BadRecord::new(&input.bytes[row.text], progress.lines, cause));
                 }
@@ -83,15 +115,60 @@ impl CsvParser {
             progress.bytes = row.next;
             progress.lines += row.lines;
         }
+        self.repeated_hours.retain_mut(|run| run.advance(progress.bytes));
         Ok(progress)
     }
 
-    /// After `parse` stopped in doubt: looks through the rows from there on, only to learn the columns' conventions,
+    #[cold]
+    fn finds_quotes_plain(&mut self, bytes: &[u8], row: &Row, progress: &mut Progress) -> bool {
+        let Some(header) = &self.header else { return false };
+        let cause = match layout::judge_quotes(bytes, row, &self.cells, header, &self.options) {
+            Quotes::Plain => {
+                self.quote = Some(false);
+                PLAIN_QUOTES
+            }
+            Quotes::Doubtful if !self.warned_of_quotes => DOUBTFUL_QUOTES,
+            _ => return false,
+        };
+        self.warned_of_quotes = true;
+        progress.warning = Some(Warning { line: progress.lines, cause: cause.into() });
+        self.quote.is_some()
+    }
+
+    /// After `parse` stopped in doubt: looks through the rows from there on, only to settle that doubt,
     /// and is `in_doubt` for as long as more rows could help. End it with `end_survey`.
     pub fn survey(&mut self, input: Input) -> Progress {
+        let charset = self.charset;
+        let progress = match self.run_survey.take() {
+            Some(run) => self.survey_run(input, run),
+            None => self.survey_conventions(input),
+        };
+        self.charset = charset;
+        progress
+    }
+
+    fn survey_run(&mut self, input: Input, mut run: RunSurvey) -> Progress {
+        let mut progress = Progress { in_doubt: true, ..Progress::default() };
+        let mut tape = Tape::default();
+        while progress.in_doubt {
+            let Some(row) = self.split(input, progress.bytes) else { break };
+            let is_record = self.check_row(input.bytes, &row) == Ok(true);
+            let time = match is_record.then(|| self.read_cell(self.doubted, input.bytes, &mut tape)) {
+                Some(Ok(())) => tape.last_number().map(|time| [time as i64; 2]),
+                Some(Err(Problem::Repeated(instants))) => Some(instants),
+                _ => None,
+            };
+            tape.clear();
+            progress.in_doubt = run.see(row.next - progress.bytes, time);
+            progress.bytes = row.next;
+        }
+        self.run_survey = Some(run);
+        progress
+    }
+
+    fn survey_conventions(&mut self, input: Input) -> Progress {
         let mut progress = Progress::default();
         let mut discarded = Tape::default();
-        let charset = self.charset;
         while self.conventions.get(self.doubted) == Some(&None) {
             let Some(row) = self.split(input, progress.bytes) else {
                 progress.in_doubt = true;
@@ -108,12 +185,14 @@ impl CsvParser {
             }
             progress.bytes = row.next;
         }
-        self.charset = charset;
         progress
     }
 
     /// A column with no unambiguous cell follows the file's other columns, if those agree.
     pub fn end_survey(&mut self) {
+        if let (Some(run), Some(header)) = (self.run_survey.take(), &self.header) {
+            return self.repeated_hours.push(run.conclude(header.places[self.doubted]));
+        }
         let Some(column) = self.options.columns.get(self.doubted) else { return };
         let pair = column.conventions();
         let others = match pair.map(|convention| self.conventions.contains(&Some(convention))) {
@@ -126,7 +205,7 @@ impl CsvParser {
     }
 
     fn split(&mut self, input: Input, start: usize) -> Option<Row> {
-        row::split(input, start, self.header.as_ref()?.delimiter, &mut self.cells)
+        row::split(input, start, self.header.as_ref()?.delimiter, self.quote != Some(false), &mut self.cells)
     }
 
     /// False for a row that holds no record: an empty one, or the header again, as where files were joined.
@@ -152,11 +231,8 @@ impl CsvParser {
             } else {
                 "Put a cell that holds the delimiter in quotes"
             };
-            return Err(format!(
-                "the header has {} cells and this row has {}. {advice}",
-                header.width,
-                self.cells.len()
-            ));
+            let wanted = if self.options.header { "the header has" } else { "`columns` lists" };
+            return Err(format!("{wanted} {} cells and this row has {}. {advice}", header.width, self.cells.len()));
         }
         Ok(true)
     }
@@ -168,7 +244,7 @@ impl CsvParser {
         tape.push(Tag::Object, 0, 0);
         for index in 0..self.conventions.len() {
             if let Err(problem) = self.read_cell(index, bytes, tape) {
-                self.resolve(problem, index, bytes, tape)?;
+                self.resolve(problem, index, bytes, row, tape)?;
             }
         }
         Ok(true)
@@ -194,13 +270,35 @@ impl CsvParser {
     }
 
     #[cold]
-    fn resolve(&mut self, problem: Problem, index: usize, bytes: &[u8], tape: &mut Tape) -> Result<(), Refusal> {
+    fn resolve(
+        &mut self,
+        problem: Problem,
+        index: usize,
+        bytes: &[u8],
+        row: &Row,
+        tape: &mut Tape,
+    ) -> Result<(), Refusal> {
         let cell = self.cell(index);
         let text = String::from_utf8_lossy(&cell.content(bytes)).into_owned();
         let column = &self.options.columns[index];
         let standard = self.header.as_ref().is_some_and(|header| matches!(header.delimiter, b',' | row::NO_DELIMITER));
         let cause = match problem {
             Problem::Bad(cause) => cause,
+            Problem::Repeated(instants) => {
+                let place = self.header.as_ref().map(|header| header.places[index]);
+                let run = self.repeated_hours.iter().find(|run| Some(run.cell) == place && row.text.start < run.end);
+                match self.options.repeated_hour.or(run.and_then(|run| run.pass_at(row.text.start))) {
+                    Some(pass) => {
+                        tape.number(instants[pass as usize] as f64);
+                        return Ok(());
+                    }
+                    None if run.is_some() => REPEATED.into(),
+                    None => {
+                        (self.doubted, self.run_survey) = (index, Some(RunSurvey::new(instants)));
+                        return Err(Refusal::InDoubt);
+                    }
+                }
+            }
             Problem::Ambiguous if !self.surveyed[index] => {
                 self.doubted = index;
                 return Err(Refusal::InDoubt);
@@ -211,7 +309,7 @@ impl CsvParser {
             // Between commas, and with nothing in the file against it, 1.234 is what every program means by it.
             Problem::Ambiguous if standard && text.contains('.') => {
                 self.conventions[index] = Some(Convention::DecimalPoint);
-                return self.read_cell(index, bytes, tape).or_else(|problem| self.resolve(problem, index, bytes, tape));
+                return self.read_cell(index, bytes, tape).or_else(|problem| self.resolve(problem, index, bytes, row, tape));
             }
             Problem::Ambiguous => {
                 "could have a decimal mark or a thousands separator, and no other number tells which. Set decimal: '.' or ','"

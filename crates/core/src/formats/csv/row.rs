@@ -17,10 +17,14 @@ pub struct Cell {
 }
 
 impl Cell {
-    #[inline]
+    #[inline(always)]
     pub fn content<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         let raw = &bytes[self.range.clone()];
-        if !self.quoted || !raw.contains(&b'"') {
+        if self.quoted { Self::unescape(raw) } else { Cow::Borrowed(raw) }
+    }
+
+    fn unescape(raw: &[u8]) -> Cow<'_, [u8]> {
+        if !raw.contains(&b'"') {
             return Cow::Borrowed(raw);
         }
         let mut second_of_pair = true;
@@ -45,8 +49,8 @@ pub struct Row {
     pub stray_quote: bool,
 }
 
-/// None if the input holds no whole row at `start`.
-pub fn split(input: Input, start: usize, delimiter: u8, cells: &mut Vec<Cell>) -> Option<Row> {
+/// None if the input holds no whole row at `start`. Unless `quoting`, a quote is a character like any other.
+pub fn split(input: Input, start: usize, delimiter: u8, quoting: bool, cells: &mut Vec<Cell>) -> Option<Row> {
     let bytes = input.bytes;
     if start >= bytes.len() {
         return None;
@@ -59,7 +63,7 @@ pub fn split(input: Input, start: usize, delimiter: u8, cells: &mut Vec<Cell>) -
     let (mut at, mut lines) = (start, 1);
     loop {
         let first = skip_spaces(at);
-        if bytes.get(first) == Some(&b'"') {
+        if bytes.get(first) == Some(&b'"') && quoting {
             let Some(close) = closing_quote(bytes, first + 1) else {
                 return if input.at_end { stray() } else { None };
             };

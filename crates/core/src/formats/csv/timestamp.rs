@@ -8,8 +8,14 @@ use super::date_text::{Fields, Scanner, UNREADABLE};
 
 const BARE_NUMBER: &str = "could count seconds, milliseconds or days. Give the column the type 'number' and convert it";
 const SHORT_YEAR: &str = "has no four-digit year, so its order is unknown. Set dateOrder: 'dmy' or 'mdy'";
-const REPEATED: &str = "happens twice in `timeZone`, as the clocks go back. Add its offset, such as -05:00";
-const SKIPPED: &str = "does not exist in `timeZone`, as the clocks go forward. Check the zone, or add an offset";
+
+/// A local time that a change of the clocks leaves without one instant.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ClockChange {
+    Skipped,
+    /// The earlier instant, and the later.
+    Repeated([i64; 2]),
+}
 
 /// The common case: `2024-01-31T14:30:00`, or with a space for the T, then perhaps `.123`, then perhaps `Z`.
 #[inline]
@@ -31,11 +37,7 @@ pub fn iso(text: &[u8], zone: &TimeZone) -> Option<i64> {
 }
 
 /// `order_given` admits two-digit years, which could otherwise stand first as well as last.
-pub fn read(
-    text: &str,
-    zone: &TimeZone,
-    order_given: bool,
-) -> Result<Reading<Result<i64, &'static str>>, &'static str> {
+pub fn read(text: &str, zone: &TimeZone, order_given: bool) -> Result<Reading<Result<i64, ClockChange>>, &'static str> {
     if let Some(digits) =
         text.split('.').next().filter(|head| head.len() > 4 && head.bytes().all(|b| b.is_ascii_digit()))
     {
@@ -68,14 +70,21 @@ pub fn read(
     reading.ok_or(UNREADABLE)
 }
 
-fn to_epoch(local: DateTime, offset: Option<i32>, zone: &TimeZone) -> Result<i64, &'static str> {
+fn to_epoch(local: DateTime, offset: Option<i32>, zone: &TimeZone) -> Result<i64, ClockChange> {
     let offset = match offset {
         Some(seconds) => seconds,
         None => match zone.to_ambiguous_timestamp(local).offset() {
             AmbiguousOffset::Unambiguous { offset } => offset.seconds(),
-            AmbiguousOffset::Fold { .. } => return Err(REPEATED),
-            AmbiguousOffset::Gap { .. } => return Err(SKIPPED),
+            AmbiguousOffset::Fold { before, after } => {
+                return Err(ClockChange::Repeated([before, after].map(|offset| at_offset(local, offset.seconds()))));
+            }
+            AmbiguousOffset::Gap { .. } => return Err(ClockChange::Skipped),
         },
     };
-    Ok(local.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)).as_millis() as i64 - i64::from(offset) * 1000)
+    Ok(at_offset(local, offset))
+}
+
+#[inline(always)]
+fn at_offset(local: DateTime, seconds: i32) -> i64 {
+    local.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)).as_millis() as i64 - i64::from(seconds) * 1000
 }

@@ -2,7 +2,7 @@
 //! double's range, both of which `JSON.parse` takes.
 
 use super::shapes::{EMPTY, Shapes};
-use crate::formats::tape::{Tag, Tape};
+use crate::formats::tape::{MAX_BIGINT_DIGITS, Tag, Tape};
 
 pub const MAX_DEPTH: u32 = 1000;
 
@@ -20,6 +20,24 @@ pub enum Fault {
     LineEnd,
     Encoding,
     TooDeep,
+    TooLong,
+}
+
+/// What becomes of an integer beyond the safe range of a double.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LargeIntegers {
+    Exact,
+    /// Rounded, and noted if that changes its digits.
+    Watched,
+    Rounded,
+}
+
+/// What lasts from one value to the next.
+pub struct Memory {
+    pub shapes: Shapes,
+    pub integers: LargeIntegers,
+    /// A watched integer that lost digits.
+    pub rounded: Option<String>,
 }
 
 type Parsed<T = ()> = Result<T, Fault>;
@@ -27,14 +45,14 @@ type Parsed<T = ()> = Result<T, Fault>;
 pub struct ValueParser<'a> {
     text: &'a [u8],
     at: usize,
-    shapes: &'a mut Shapes,
+    memory: &'a mut Memory,
     tape: &'a mut Tape,
 }
 
 impl<'a> ValueParser<'a> {
     /// A fault comes with the byte at which it was met.
-    pub fn parse(text: &'a [u8], shapes: &'a mut Shapes, tape: &'a mut Tape) -> Result<(), (Fault, usize)> {
-        let mut parser = Self { text, at: 0, shapes, tape };
+    pub fn parse(text: &'a [u8], memory: &'a mut Memory, tape: &'a mut Tape) -> Result<(), (Fault, usize)> {
+        let mut parser = Self { text, at: 0, memory, tape };
         parser.value(0).map_err(|fault| (fault, parser.at))?;
         parser.next_token();
         if parser.at == text.len() { Ok(()) } else { Err((Fault::LineEnd, parser.at)) }
@@ -117,7 +135,7 @@ impl<'a> ValueParser<'a> {
             if extras > 0 {
                 self.string()?;
                 extras += 1;
-            } else if let Some((next, length)) = self.shapes.follow(shape, &self.text[self.at..]) {
+            } else if let Some((next, length)) = self.memory.shapes.follow(shape, &self.text[self.at..]) {
                 self.at += length;
                 shape = next;
             } else if let Some(next) = self.new_name(shape)? {
@@ -142,7 +160,7 @@ impl<'a> ValueParser<'a> {
     fn new_name(&mut self, shape: u32) -> Parsed<Option<u32>> {
         let start = self.at;
         let name = self.unescape()?;
-        let next = self.shapes.extend(shape, &self.text[start..self.at], &name);
+        let next = self.memory.shapes.extend(shape, &self.text[start..self.at], &name);
         if next.is_none() {
             self.tape.utf16(name.into_iter());
         }
@@ -206,6 +224,7 @@ impl<'a> ValueParser<'a> {
             self.tape.number(if negative { -(whole as f64) } else { whole as f64 });
             return Ok(());
         }
+        let whole_end = self.at;
         if self.peek() == b'.' {
             self.at += 1;
             self.digits()?;
@@ -215,7 +234,30 @@ impl<'a> ValueParser<'a> {
             self.at += usize::from(matches!(self.peek(), b'+' | b'-'));
             self.digits()?;
         }
-        self.tape.number(fast_float2::parse(&self.text[start..self.at]).map_err(|_| Fault::Digit)?);
+        let value = fast_float2::parse(&self.text[start..self.at]).map_err(|_| Fault::Digit)?;
+        if whole_end - start > 15 && self.memory.integers != LargeIntegers::Rounded {
+            return self.long_number(start, whole_end, value);
+        }
+        self.tape.number(value);
+        Ok(())
+    }
+
+    /// The number that has just been passed. A fraction of zeros, as a DECIMAL column has, leaves it an integer.
+    #[cold]
+    fn long_number(&mut self, start: usize, whole_end: usize, value: f64) -> Parsed {
+        const MAX_SAFE_INTEGER: f64 = 9_007_199_254_740_991.0;
+        let digits = &self.text[start..whole_end];
+        let is_integer = self.text[whole_end..self.at].iter().all(|byte| matches!(byte, b'.' | b'0'));
+        if is_integer && value.abs() > MAX_SAFE_INTEGER {
+            if self.memory.integers == LargeIntegers::Exact {
+                self.tape.bigint(digits);
+                return if digits.len() > MAX_BIGINT_DIGITS { Err(Fault::TooLong) } else { Ok(()) };
+            }
+            if value.to_string().as_bytes() != digits {
+                self.memory.rounded.get_or_insert_with(|| String::from_utf8_lossy(digits).into_owned());
+            }
+        }
+        self.tape.number(value);
         Ok(())
     }
 
