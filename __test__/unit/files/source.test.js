@@ -1,7 +1,18 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { appendFileSync, mkdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
-import { join, relative } from 'node:path'
+import {
+  appendFileSync,
+  closeSync,
+  mkdirSync,
+  openSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs'
+import { dirname, join, relative } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import test from 'ava'
 import { csv, fileSource, jsonLines, lines } from 'tailrace'
@@ -115,6 +126,35 @@ test('a restore refuses a changed file, but not a copy or one that was read and 
   await t.notThrowsAsync(fileSource(path, lines()).listSplits())
 })
 
+test('a restored source fails at a file that was deleted unread, unless its paths have left it out', async (t) => {
+  const read = fileWith(t, 'a\n')
+  const unread = join(dirname(read), 'unread')
+  const { batches } = await readAll(read, lines())
+  rmSync(read)
+  async function restored(paths) {
+    const source = fileSource(paths, lines())
+    await source.checkPosition(read, batches.at(-1).position)
+    t.deepEqual(await source.listSplits(), [])
+    return batchesOf(source, unread)
+  }
+  for (const paths of [dirname(read), join(dirname(read), '*'), [read, unread]])
+    await t.throwsAsync(restored(paths), { code: 'TAILRACE_NO_SUCH_FILE', message: /unread.*put it back/ })
+  t.deepEqual(await restored(read), [])
+})
+
+// Other systems refuse to make such a name.
+;(process.platform === 'linux' ? test : test.skip)('a name that is not UTF-8 is reported', async (t) => {
+  for (const pattern of ['.', '**/*.txt']) {
+    const root = temporaryFolder(t)
+    const latin1 = (name) => Buffer.concat([Buffer.from(root), Buffer.from(name, 'latin1')])
+    mkdirSync(latin1('/süd'))
+    for (const name of ['/berlin.txt', '/köln.txt', '/süd/ulm.txt']) writeFileSync(latin1(name), 'line')
+    t.deepEqual((await readAll(join(root, pattern), lines())).records, ['line'])
+    await warned('FILE_NAME_NOT_UTF8', `${root}/k\uFFFDln.txt`)
+    await warned('FILE_NAME_NOT_UTF8', `${root}/s\uFFFDd`)
+  }
+})
+
 test('a file that grows while it is read is reported, and one that shrinks is an error', async (t) => {
   async function readWhile(change) {
     const path = fileWith(t, 'line\n'.repeat(200_000))
@@ -198,4 +238,39 @@ test('a named pipe is read to its end', async (t) => {
   writeFileSync(path, 'a\n')
   t.deepEqual(await reader.exit, [0, null])
   t.regex(reader.output, /^false false\ncaught up\n\["a"\]\n/)
+})
+
+/** It outlives each of its readers. */
+function heldPipe(t) {
+  const path = join(temporaryFolder(t), 'pipe')
+  execFileSync('mkfifo', [path])
+  const descriptor = openSync(path, 'r+')
+  t.teardown(() => closeSync(descriptor))
+  return { path, descriptor }
+}
+
+async function readPipeUntil(path, isEnough) {
+  const controller = new AbortController()
+  const seen = []
+  for await (const { records } of fileSource(path, lines()).read(path, undefined, controller.signal)) {
+    seen.push(...records)
+    if (isEnough(seen)) controller.abort()
+  }
+  return seen
+}
+
+test('a stopped reader gives all that it took from a pipe, and takes no part of a line', async (t) => {
+  const { path, descriptor } = heldPipe(t)
+  const writer = spawn('seq', ['100000', '199999'], { stdio: ['ignore', descriptor, 'inherit'] })
+  t.teardown(() => writer.kill())
+  const all = []
+  while (all.at(-1) !== '199999') all.push(...(await readPipeUntil(path, (seen) => seen.length > 0)))
+  t.true(all.length === 100_000 && all.every((line, index) => line === String(100_000 + index)))
+})
+
+test('a stop in the middle of a line that is never finished says so', async (t) => {
+  const { path, descriptor } = heldPipe(t)
+  writeSync(descriptor, 'whole\nhalf')
+  t.deepEqual(await readPipeUntil(path, (seen) => seen.length > 0), ['whole'])
+  t.regex(await warned('UNFINISHED_RECORD', path), /first 4 bytes are lost/)
 })

@@ -1,6 +1,7 @@
 // Turns the user's paths into files.
-import { readdirSync, realpathSync } from 'node:fs'
+import { readdir, readdirSync, realpathSync } from 'node:fs'
 import { dirname, join, relative, resolve, sep } from 'node:path'
+import { warn } from '../../base/errors.js'
 import { isMissing, unreadable } from './input.js'
 import { type FileFacts, inspect } from './pooled-file.js'
 
@@ -33,13 +34,24 @@ async function expand(pattern: string, base: string): Promise<Expansion> {
 
     const { glob } = await import('tinyglobby')
     const cwd = fixedPart(path)
-    const options = { cwd, absolute: true, expandDirectories: false }
+    const options = { cwd, absolute: true, expandDirectories: false, fs: { readdir: readdirOfGlob } }
     const matches = await glob(relative(cwd, path).replaceAll(sep, '/'), options)
-    const files = matches.map((match) => ({ path: resolve(match), facts: inspect(match) })).filter(isFile)
+    const files = matches
+      .filter(canBeNamed)
+      .map((match) => ({ path: resolve(match), facts: inspect(match) }))
+      .filter(isFile)
     return { path, kind: 'glob', files: sorted(files) }
   } catch (error) {
     throw unreadable(path, error)
   }
+}
+
+/** Whether `pattern` may be what listed `path`, which is gone. */
+export function mayHaveListed(pattern: string, base: string, path: string): boolean {
+  const own = resolve(base, pattern)
+  if (own === path) return true
+  const folder = GLOB_SYNTAX.test(pattern) && !inspect(own) ? fixedPart(own) : own
+  return path.startsWith(join(folder, sep)) && !path.includes('*')
 }
 
 /** The folder where a glob's wildcards start. Brackets in the name of a folder that exists are not wildcards. */
@@ -63,13 +75,32 @@ export function entries(folder: string, wanted: (name: string) => boolean): List
 
 /** `seen` ends loops of symbolic links. */
 function walk(folder: string, seen: Set<string>): ListedFile[] {
-  const found = entries(folder, (name) => !name.startsWith('.'))
+  const found = entries(folder, (name) => !name.startsWith('.') && canBeNamed(join(folder, name)))
   if (found.length === 0) return found
   const real = realpathSync(folder)
   if (seen.has(real)) return []
   seen.add(real)
   return found.flatMap((entry) => (entry.facts.kind === 'folder' ? walk(entry.path, seen) : [entry].filter(isFile)))
 }
+
+/** Followed folders are listed again and again. */
+const reportedPaths = new Set<string>()
+
+/** Node lists a name that is not UTF-8 with U+FFFD in it, and finds nothing under that name. Warns of such a path. */
+function canBeNamed(path: string): boolean {
+  if (!path.includes('\uFFFD') || inspect(path)) return true
+  if (!reportedPaths.has(path)) {
+    reportedPaths.add(path)
+    warn('FILE_NAME_NOT_UTF8', `${path} is not read, as its name is not valid UTF-8. Rename it, as convmv does.`)
+  }
+  return false
+}
+
+/** A glob passes over a folder that it cannot enter, without a word. */
+const readdirOfGlob = ((...args: Parameters<typeof readdir>) => {
+  canBeNamed(String(args[0]))
+  readdir(...args)
+}) as typeof readdir
 
 function isFile(entry: { path: string; facts: FileFacts | undefined }): entry is ListedFile {
   return entry.facts?.kind === 'file'
