@@ -201,6 +201,8 @@ export const WARNINGS = {
       'A split was taken for idle although its source did not say that it had no more. Set `caughtUp` on each batch.',
     LATE_RECORDS: 'Late records were dropped. Raise the bound or `allowedLateness`, or read `sideOutputLateData`.',
     NEEDS_UID: 'Two operators could exchange their state unnoticed. Give each a [uid](state.md#uids).',
+    NO_MIGRATE:
+      'Accumulators saved without a version were taken as they are. If their shape has changed, add `migrate`.',
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
     NO_WATERMARKS: 'Windows or timers wait on an input without watermarks. Give it a watermark strategy.',
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',

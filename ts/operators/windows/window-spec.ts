@@ -1,6 +1,7 @@
 import type { Collector, Context } from '../../api/functions.js'
 import type { AggregateFunction } from '../../api/state.js'
 import type { WindowInfo, WindowShape } from '../../api/windows.js'
+import type { VersionedSpec } from '../versioned-operator.js'
 
 export type WindowContext = WindowInfo<any> & Context
 export type WindowFinish = (result: unknown, window: WindowContext) => unknown
@@ -15,7 +16,7 @@ export type WindowFunction =
       coGroup: (left: readonly any[], right: readonly any[], out: Collector<any>, window: WindowInfo<any>) => void
     }
 
-export interface WindowSpec {
+export interface WindowSpec extends VersionedSpec {
   shape: WindowShape
   fn: WindowFunction
   allowedLateness: number

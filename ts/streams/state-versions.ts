@@ -1,0 +1,43 @@
+// What stateVersion(), or an aggregate's own `version`, means for the operator behind it.
+import { type AggregateFunction, type Versioning, versioningOf, versioningOfAggregate } from '../api/state.js'
+import type { WindowShape } from '../api/windows.js'
+import { checkOptions } from '../base/checks.js'
+import { UsageError } from '../base/errors.js'
+import type { GraphNode } from '../graph/nodes.js'
+import type { OperatorSpec } from '../operators/kinds.js'
+import type { VersionedSpec } from '../operators/versioned-operator.js'
+
+export function setStateVersion(node: GraphNode, options: Pick<Versioning, 'version' | 'migrate'>): void {
+  checkOptions('stateVersion()', options, ['version', 'migrate'])
+  const spec = node.spec as OperatorSpec
+  if (spec.kind !== 'reduce' && spec.kind !== 'window' && spec.kind !== 'intervalJoin') {
+    throw new UsageError(
+      'BAD_ARGUMENT',
+      `stateVersion() is for the result of reduce(), a window or a join, and this is that of ${spec.kind}. Call it right ` +
+        "after that step. For a process function's state, give version and migrate to its descriptor.",
+    )
+  }
+  if (spec.versioning !== undefined) {
+    const holder = spec.versioning.ofAggregate ? 'its aggregate' : 'an earlier call'
+    throw new UsageError(
+      'BAD_ARGUMENT',
+      `stateVersion(): the operator has a version from ${holder}. Keep one of the two.`,
+    )
+  }
+  const ofRecords = spec.kind !== 'window' || spec.fn.kind !== 'aggregate' || foldsAtFiring(spec.shape)
+  spec.versioning = { ...versioningOf('stateVersion()', options), ofRecords }
+}
+
+/** What a window's spec gets for the `version` and `migrate` of its aggregate. */
+export function versionedBy(
+  aggregate: AggregateFunction<unknown, unknown, unknown>,
+  shape: WindowShape,
+): VersionedSpec {
+  const versioning = versioningOfAggregate('aggregate(): the function', aggregate)
+  return versioning === undefined || foldsAtFiring(shape) ? {} : { versioning }
+}
+
+/** A count window that slides keeps records, whatever its function, and so has no accumulator to migrate. */
+function foldsAtFiring(shape: WindowShape): boolean {
+  return shape.kind === 'count' && (shape.slide ?? shape.size) !== shape.size
+}
