@@ -4,6 +4,7 @@ import { StreamExecutionEnvironment } from 'tailrace'
 import { freePort } from '../../../scripts/services/support/network.js'
 import { temporaryFolder } from '../../support/folders.js'
 import { failureOf, firstResult, watch, write } from '../../support/sql/jobs.js'
+import { startProxy } from '../../support/sql/proxy.js'
 import { until } from '../../support/waiting.js'
 
 export function testPolls(db) {
@@ -22,6 +23,22 @@ export function testPolls(db) {
     await db.sql(`DELETE FROM ${table}`)
     await has(4)
     t.deepEqual(records, [[], [{ id: 1, name: 'a' }], [{ id: 1, name: 'b' }], []])
+  })
+
+  test('a source says that it may have more while the server does not answer, and then that it has not', async (t) => {
+    const table = await db.table('id int')
+    let isAway = false
+    const proxied = await startProxy(t, db, table, undefined, () => isAway)
+    const aborter = new AbortController()
+    t.teardown(() => aborter.abort())
+    const source = db.pollChanges({ url: proxied, query: `SELECT id FROM ${table}`, key: ['id'], every: 10 })
+    const batches = source.read('', undefined, aborter.signal)
+    const said = (wanted) => until(async () => (await batches.next()).value.caughtUp === wanted)
+    await said(true)
+    isAway = true
+    await said(false)
+    isAway = false
+    t.like((await batches.next()).value, { records: [], caughtUp: true, position: { rows: [] } })
   })
 
   test('changes are found by key, and so are those made while the job was down', async (t) => {

@@ -4,8 +4,9 @@ import { connect, createServer } from 'node:net'
 /**
  * Stands between a job and the test's server. `onCommit` is called at each COMMIT of rows for `table`, and gives its fate:
  * 'lose answer' or 'lose request', which hang up; 'swallow answer' or 'hold request', which stay silent; or nothing.
+ * While `isAway()` holds, it hangs up on every request.
  */
-export async function startProxy(t, db, table, onCommit) {
+export async function startProxy(t, db, table, onCommit, isAway = () => false) {
   const { hostname, port } = new URL(db.url)
   const sockets = new Set()
   const insert = new RegExp(`INSERT INTO \\S+${table}`)
@@ -18,7 +19,7 @@ export async function startProxy(t, db, table, onCommit) {
       const text = bytes.toString('latin1')
       hasRows ||= insert.test(text)
       if (hasRows && /COMMIT\W?$/.test(text)) [hasRows, fate] = [false, onCommit()]
-      if (fate === 'lose request') hangUp()
+      if (fate === 'lose request' || isAway()) hangUp()
       else if (fate !== 'hold request') server.write(bytes)
     })
     server.on('data', (bytes) => {

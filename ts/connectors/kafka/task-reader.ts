@@ -6,16 +6,17 @@ import type { Consumer, Fault, Settings } from './addon.js'
 import type { Client } from './client.js'
 import type { Connection } from './connection.js'
 import { finalAdvice, isMissingTopic, KafkaFault } from './faults.js'
+import { ProbeSchedule } from './probe-schedule.js'
 import { type Decoding, type KafkaRecord, Messages } from './records.js'
 import {
   describe,
   END,
   nameOf,
   offsetAt,
-  type TopicPartition,
   partitionCount,
   START,
   type TopicMetadata,
+  type TopicPartition,
 } from './topics.js'
 
 /** Part of the checkpoint format. */
@@ -43,7 +44,8 @@ const FETCH_DEFAULTS: Settings = {
   'check.crcs': 'true',
 }
 const ERROR_POLL_INTERVAL_MS = 500
-const PROBE_INTERVAL_MS = 5000
+/** A broker that takes longer to answer a probe counts as away. */
+const PROBE_TIMEOUT_MS = 100
 
 export class TaskReader<T> {
   private readonly client: Client<Consumer>
@@ -64,11 +66,14 @@ export class TaskReader<T> {
   async *read(tp: TopicPartition, from: KafkaPosition): AsyncGenerator<KafkaBatch<T>> {
     this.active++
     try {
+      // The partition must not pass for idle while the broker is being found, here or after a fault.
+      yield { records: [], position: from, caughtUp: false }
       let position = await this.identify(tp, from)
       while (!hasEnded(position)) {
         const stopped = yield* this.fetch(tp, position)
         if (stopped === undefined) return
         const { position: reached, fault } = stopped
+        yield { records: [], position: reached, caughtUp: false }
         this.topics.delete(tp.topic)
         position = await (fault === undefined ? this.identify(tp, reached) : this.recover(tp, reached, fault))
       }
@@ -88,7 +93,8 @@ export class TaskReader<T> {
     let arrival = deferred()
     const wake = (): void => arrival.resolve()
     let position = from
-    const probe = this.prober({ topic, partition })
+    const probes = new ProbeSchedule(this.client)
+    let caughtUp = false
     // A busy partition is never read to its very end, so it has caught up where it ended at the first fetch.
     let backlogEnd: number | undefined
     this.signal.throwIfAborted()
@@ -100,7 +106,10 @@ export class TaskReader<T> {
         const fetched = reader.take()
         if (fetched === null) {
           arrival = deferred()
-          if (!(await settlesWithin(arrival.promise, ERROR_POLL_INTERVAL_MS))) await probe()
+          if (!(await settlesWithin(arrival.promise, ERROR_POLL_INTERVAL_MS)) && probes.isDue()) {
+            caughtUp = yield* this.probe({ topic, partition }, position, caughtUp)
+            probes.answered()
+          }
           if (!this.signal.aborted && this.client.native !== native) return { position }
           continue
         }
@@ -109,8 +118,8 @@ export class TaskReader<T> {
         const offset = messages.whole ? Math.min(fetched.end ?? messages.nextOffset() ?? position.offset, limit) : limit
         position = { ...position, offset }
         backlogEnd ??= reader.highWatermark()
-        const caughtUp =
-          limit === Infinity && (fetched.end !== undefined || (messages.count > 0 && offset >= backlogEnd))
+        probes.restart()
+        caughtUp = limit === Infinity && (fetched.end !== undefined || (messages.count > 0 && offset >= backlogEnd))
         if (caughtUp) backlogEnd = Infinity
         yield { ...(await messages.decode<T>(this.decoding)), position, caughtUp }
         if (fetched.fault !== undefined && !hasEnded(position)) return { position, fault: fetched.fault }
@@ -123,19 +132,21 @@ export class TaskReader<T> {
   }
 
   /**
-   * librdkafka waits in silence for a lost broker, and for a deleted topic. So a partition that gives nothing is probed
-   * at intervals, and at once after any background error.
+   * Asks the broker where the partition ends, and tells the job if that changes what is known: while there is no
+   * answer the partition may have more. `caughtUp` is what the job was last told. Returns what it has been told now.
    */
-  private prober(tp: TopicPartition): () => Promise<void> {
+  private async *probe(
+    tp: TopicPartition,
+    position: KafkaPosition,
+    caughtUp: boolean,
+  ): AsyncGenerator<KafkaBatch<T>, boolean> {
     const { client } = this
-    let [troubles, due] = [client.troubles, performance.now() + PROBE_INTERVAL_MS]
-    return async () => {
-      client.watch()
-      if (client.troubles === troubles && performance.now() < due) return
-      await this.retry(tp, () => partitionCount(client, tp.topic).then(() => offsetAt(client, tp, END)))
-      troubles = client.troubles
-      due = performance.now() + PROBE_INTERVAL_MS
-    }
+    const answer = this.retry(tp, () => partitionCount(client, tp.topic).then(() => offsetAt(client, tp, END)))
+    if (caughtUp && !(await settlesWithin(answer, PROBE_TIMEOUT_MS)))
+      yield { records: [], position, caughtUp: (caughtUp = false) }
+    const isAtEnd = (await answer) <= position.offset && position.end === undefined
+    if (isAtEnd !== caughtUp) yield { records: [], position, caughtUp: isAtEnd }
+    return isAtEnd
   }
 
   /** Offsets of a topic that was deleted mean nothing in a new one of its name. */
