@@ -209,6 +209,8 @@ export const WARNINGS = {
     UNSTORABLE_VALUE:
       'The test job saw a record that could not go to another task. Register its class, or use plain data.',
     TIMESTAMP_UNIT: 'The first timestamp looks like seconds or microseconds since 1970. Convert it to milliseconds.',
+    WATERMARK_RESET:
+      'A restore gave up a watermark that was [too far ahead](event-time.md#a-record-from-the-future). Nothing is to be done.',
     WINDOWS_UNFIRED: 'The input ended with processing-time windows open. Use event time for an input that ends.',
   },
 

@@ -35,6 +35,8 @@ export interface OperatorInfo {
   readonly timestamps: 'own' | 'inputs' | 'none'
   /** Where its watermarks come from. 'maybe own' is a source that is free to emit none. */
   readonly watermarks: 'own' | 'maybe own' | 'inputs'
+  /** How far ahead of the clock its own watermarks can be, if its strategy has a limit. */
+  readonly maxFutureSkew?: number
   /** What waits in it for the watermark. Where records wait, a record behind the watermark is late. */
   readonly awaitsEventTime: 'records' | 'timers' | 'nothing'
 

@@ -26,6 +26,7 @@ export function executorProxy(send: Send<ExecutorCall>): Pick<ExecutorHandle, Ex
     finished: forward('finished'),
     hasFinished: forward('hasFinished'),
     stopSources: forward('stopSources'),
+    flushSources: forward('flushSources'),
     snapshot: forward('snapshot'),
     commit: forward('commit'),
     checkpointHolders: forward('checkpointHolders'),

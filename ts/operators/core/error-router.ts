@@ -10,6 +10,10 @@ import type { OperatorSetup } from './setup.js'
 const MAX_KEPT_FAILURES = 5
 const MAX_KEPT_CHARACTERS = 1000
 
+const AHEAD_OF_THE_CLOCK =
+  ' That watermark is ahead of the clock. If a record with a wrong date took it there, add withMaxFutureSkew() to every ' +
+  'strategy upstream and restart: the job keeps its state, and event time starts again.'
+
 /** A record that went to `onError`, as the dashboard shows it. */
 export interface RecentFailure {
   at: number
@@ -59,9 +63,11 @@ export class ErrorRouter {
     const output = outputs.side(tag)
     if (output !== undefined) return output.pass(record, outputs.timestamp)
     if (metrics.count('lateDropped') > 1) return
+    const [timestamp, watermark] = [outputs.timestamp, eventTime.watermark]
     const message =
-      `dropped a late record: its timestamp is ${outputs.timestamp}, and the watermark was at ${eventTime.watermark}. Allow more ` +
-      'out-of-orderness in the watermark strategy, or read the late records from a side output.'
+      `dropped a late record: its timestamp is ${timestamp}, and the watermark was at ${watermark}. Allow more ` +
+      'out-of-orderness in the watermark strategy, or read the late records from a side output.' +
+      (watermark < Infinity && watermark > setup.job.clock.now() ? AHEAD_OF_THE_CLOCK : '')
     setup.job.warn(setup.node, 'LATE_RECORDS', message)
   }
 }
