@@ -40,7 +40,11 @@ for (const [outage, verdict] of Object.entries({ 'hangs up': 'cut', 'goes silent
     await control.goesIdle(job)
     t.is(await watermark(), 99)
 
-    proxy.onRequest = () => void (proxy.onRequest = undefined) || 'cut'
+    // One more hang-up, so that the client does not wait for the requests that were dropped.
+    proxy.onRequest = () => {
+      proxy.onRequest = undefined
+      return 'cut'
+    }
     await until(async () => (await watermark()) === 199)
   })
 }
