@@ -15,7 +15,9 @@ for (const [kind, expected] of [
   onLinux(`a job that outgrows a memory cap in a ${kind} says so, and onError does not hide it`, async (t) => {
     const capped = 'ulimit -c 0; ulimit -d 450000; exec "$@"'
     const args = ['-c', capped, '-', process.execPath, moduleAt('short-of-memory'), kind]
-    t.regex((await promisify(execFile)('sh', args)).stdout, expected)
+    const { stdout } = await promisify(execFile)('sh', args)
+    t.regex(stdout, expected)
+    t.regex(stdout, /Record: undefined/)
   })
 }
 

@@ -3,18 +3,18 @@ import { show } from '../base/errors.js'
 import type { PlannedNode } from '../graph/planned.js'
 import type { PlacedRecord } from '../operators/core/held-records.js'
 import type { SavedState } from '../operators/core/setup.js'
-import { converterOf, migrationFailure, type VersionedSpec } from '../operators/versioned-operator.js'
+import { converterOf, migrationFailure, versionedSpecOf } from '../operators/versioned-operator.js'
 
 /** The saved state, with the records of its backlogs in the version of the operator that takes it over. */
-export function withMigratedBacklogs(saved: SavedState, { spec, inputs }: PlannedNode): SavedState {
-  const { versioning } = spec as VersionedSpec
+export function withMigratedBacklogs(saved: SavedState, node: PlannedNode): SavedState {
+  const versioning = versionedSpecOf(node)?.versioning
   if (versioning?.ofRecords !== true) return saved
 
   function backlogOf(task: number): unknown {
     const backlog = saved.section<{ records: PlacedRecord[] }>(task, 'backlog')
     const savedVersion = saved.section<number>(task, 'stateVersion') ?? 0
     if (backlog === undefined || backlog.records.length === 0 || savedVersion === versioning!.version) return backlog
-    const convert = converterOf(versioning!, savedVersion, inputs.length)
+    const convert = converterOf(versioning!, savedVersion, node.inputs.length)
     const records = backlog.records.map(([record, time, key, input, watermark]): PlacedRecord => {
       try {
         return [convert(record, input), time, key, input, watermark]

@@ -24,10 +24,16 @@ export interface OperatorInfo {
   readonly state: 'kept' | 'in flight' | 'none'
   /** Saved in checkpoints. An operator can take over another's state, through a uid, only if this is the same. */
   readonly stateKind: string
+  /** Present if it keeps users' values with no descriptor, so that `stateVersion()` applies: which values those are. */
+  readonly versionedValues?: 'records' | 'accumulators'
   /** Counts as its uid if it has none. */
   readonly impliedUid?: string
   /** Its keyed state is declared by a user's function, and so can be queried. */
   readonly isQueryable: boolean
+  /** A user's callback gets `ctx.output()`, and so may emit to any side output. */
+  readonly hasContext: boolean
+  /** The side outputs for the late records of each input. */
+  readonly lateTags: readonly (string | undefined)[]
   /** Present if its second input is broadcast. */
   readonly broadcast?: { readonly ordering: BroadcastOrdering; readonly stateNames: readonly string[] }
 
@@ -61,6 +67,8 @@ export function defaultInfo(kind: string): OperatorInfo {
     state: 'none',
     stateKind: kind,
     isQueryable: false,
+    hasContext: false,
+    lateTags: [],
     timestamps: 'inputs',
     watermarks: 'inputs',
     awaitsEventTime: 'nothing',

@@ -160,12 +160,16 @@ export class NativeStore extends Store {
 }
 
 function withAdvice(error: unknown): unknown {
-  if (isStoreFailure(error) && error.message.startsWith('there is no memory left')) {
+  if (isStoreOutOfMemory(error)) {
     error.message +=
       '. The size of all state is the cause, and no one record. Give the process more memory, or keep less: clear state ' +
       'that is done with, or give it a ttl.'
   }
   return error
+}
+
+export function isStoreOutOfMemory(error: unknown): error is Error {
+  return isStoreFailure(error) && error.message.startsWith('there is no memory left')
 }
 
 export function isStoreFailure(error: unknown): error is Error {

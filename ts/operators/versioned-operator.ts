@@ -1,5 +1,6 @@
 import { NO_VERSION, type Versioning } from '../api/state.js'
 import { messageOf, show, UsageError } from '../base/errors.js'
+import type { GraphNode } from '../graph/nodes.js'
 import type { Address } from '../native/store.js'
 import { checkVersion } from '../state/handles/migration.js'
 import type { Column, ColumnInfo } from '../state/store/column.js'
@@ -110,4 +111,9 @@ export function converterOf(versioning: Versioning, savedVersion: number, inputs
 export function migrationFailure(place: string, cause: unknown): UsageError {
   const message = `Its state cannot be restored: migrate failed ${place}: ${messageOf(cause)}`
   return new UsageError('RESTORE_REFUSED', message, { cause })
+}
+
+/** Undefined unless the node's kind makes a `VersionedOperator`. */
+export function versionedSpecOf({ spec, info }: GraphNode): VersionedSpec | undefined {
+  return info.versionedValues === undefined ? undefined : (spec as VersionedSpec)
 }

@@ -4,16 +4,16 @@ import type { WindowShape } from '../api/windows.js'
 import { checkOptions } from '../base/checks.js'
 import { UsageError } from '../base/errors.js'
 import type { GraphNode } from '../graph/nodes.js'
-import type { OperatorSpec } from '../operators/kinds.js'
-import type { VersionedSpec } from '../operators/versioned-operator.js'
+import { type VersionedSpec, versionedSpecOf } from '../operators/versioned-operator.js'
+import { foldsAtFiring } from '../operators/windows/window-spec.js'
 
 export function setStateVersion(node: GraphNode, options: Pick<Versioning, 'version' | 'migrate'>): void {
   checkOptions('stateVersion()', options, ['version', 'migrate'])
-  const spec = node.spec as OperatorSpec
-  if (spec.kind !== 'reduce' && spec.kind !== 'window' && spec.kind !== 'intervalJoin') {
+  const spec = versionedSpecOf(node)
+  if (spec === undefined) {
     throw new UsageError(
       'BAD_ARGUMENT',
-      `stateVersion() is for the result of reduce(), a window or a join, and this is that of ${spec.kind}. Call it right ` +
+      `stateVersion() is for the result of reduce(), a window or a join, and this is that of ${node.spec.kind}. Call it right ` +
         "after that step. For a process function's state, give version and migrate to its descriptor.",
     )
   }
@@ -24,7 +24,7 @@ export function setStateVersion(node: GraphNode, options: Pick<Versioning, 'vers
       `stateVersion(): the operator has a version from ${holder}. Keep one of the two.`,
     )
   }
-  const ofRecords = spec.kind !== 'window' || spec.fn.kind !== 'aggregate' || foldsAtFiring(spec.shape)
+  const ofRecords = node.info.versionedValues === 'records'
   spec.versioning = { ...versioningOf('stateVersion()', options), ofRecords }
 }
 
@@ -35,9 +35,4 @@ export function versionedBy(
 ): VersionedSpec {
   const versioning = versioningOfAggregate('aggregate(): the function', aggregate)
   return versioning === undefined || foldsAtFiring(shape) ? {} : { versioning }
-}
-
-/** A count window that slides keeps records, whatever its function, and so has no accumulator to migrate. */
-function foldsAtFiring(shape: WindowShape): boolean {
-  return shape.kind === 'count' && (shape.slide ?? shape.size) !== shape.size
 }

@@ -17,4 +17,4 @@ env
   .keyBy((n) => n)
   .process({ processElement: fill[process.argv[2]] })
   .onError(new OutputTag('failed'))
-await env.execute().catch(({ cause }) => console.log(cause.code, cause.message))
+await env.execute().catch(({ cause, record }) => console.log(cause.code, cause.message, `Record: ${record}`))

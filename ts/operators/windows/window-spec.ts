@@ -24,3 +24,8 @@ export interface WindowSpec extends VersionedSpec {
   lateTags: readonly (string | undefined)[]
   earlyEvery: number | undefined
 }
+
+/** A count window that slides keeps records, whatever its function, and so has no accumulator to migrate. */
+export function foldsAtFiring(shape: WindowShape): boolean {
+  return shape.kind === 'count' && (shape.slide ?? shape.size) !== shape.size
+}
