@@ -217,10 +217,9 @@ export const WARNINGS = {
   'Sources and files': {
     COLLECTED_TOO_LATE:
       'A source function emitted after its end, and the record was discarded. Return from `run` later.',
-    DOUBTFUL_VALUE:
-      'A JSON integer was rounded, or the quotes of a CSV file can be read in two ways. Set the named option.',
+    DOUBTFUL_VALUE: "A JSON integer was rounded, or a CSV file's quotes or last row may be misread. See the message.",
     FILE_GREW: 'A file grew while it was read, and the new part was left out. Set `follow: true` to read on.',
-    FILE_NAME_NOT_UTF8: 'A file or folder is not read, as its name is not valid UTF-8. Rename it.',
+    FILE_NAME_UNREADABLE: 'A file or folder is not read, as its name is not valid UTF-8. Rename it.',
     FILE_REPLACED: 'A followed file was truncated or removed with no plain copy left. Rotate it by renaming.',
     NO_PROGRESS: "A source's `progressOf` threw, so no progress is shown. The message has its error.",
     NO_SUCH_FILE: 'A path has no files, and the job waits for them or goes on without. Check the path.',

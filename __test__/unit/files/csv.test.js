@@ -165,6 +165,13 @@ test("a spreadsheet's totals, units, errors and notes are bad records, never val
   )
 })
 
+test('a last row of totals that fits the columns brings a warning', async (t) => {
+  const [last, amid] = ['ada,7\nTotal,7\n\n', 'Total,7\nada,7\n'].map((rows) => fileWith(t, `user,n\n${rows}`))
+  t.is((await readAll([amid, last], csv({ columns: { user: 'string', n: 'number' } }))).records.length, 4)
+  t.regex(await warned('DOUBTFUL_VALUE', last), /last row has the cell 'Total'/)
+  t.deepEqual(warningsOf('DOUBTFUL_VALUE', amid), [])
+})
+
 test('a time without an offset is in timeZone, unless the clocks make it ambiguous', async (t) => {
   const times = ['2024-01-01', '2024-07-01', '2024-07-01T00:00Z', '2024-11-03 01:30', '2024-03-10 02:30']
   const [winter, summer, utc, repeated, skipped] = await cells(t, 'timestamp', times, { timeZone: 'America/New_York' })

@@ -150,8 +150,8 @@ test('a restored source fails at a file that was deleted unread, unless its path
     mkdirSync(latin1('/süd'))
     for (const name of ['/berlin.txt', '/köln.txt', '/süd/ulm.txt']) writeFileSync(latin1(name), 'line')
     t.deepEqual((await readAll(join(root, pattern), lines())).records, ['line'])
-    await warned('FILE_NAME_NOT_UTF8', `${root}/k\uFFFDln.txt`)
-    await warned('FILE_NAME_NOT_UTF8', `${root}/s\uFFFDd`)
+    await warned('FILE_NAME_UNREADABLE', `${root}/k\uFFFDln.txt`)
+    await warned('FILE_NAME_UNREADABLE', `${root}/s\uFFFDd`)
   }
 })
 

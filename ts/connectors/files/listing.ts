@@ -91,7 +91,7 @@ function canBeNamed(path: string): boolean {
   if (!path.includes('\uFFFD') || inspect(path)) return true
   if (!reportedPaths.has(path)) {
     reportedPaths.add(path)
-    warn('FILE_NAME_NOT_UTF8', `${path} is not read, as its name is not valid UTF-8. Rename it, as convmv does.`)
+    warn('FILE_NAME_UNREADABLE', `${path} is not read, as its name is not valid UTF-8. Rename it, as convmv does.`)
   }
   return false
 }
