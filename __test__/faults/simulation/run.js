@@ -12,7 +12,7 @@ const SMALL_STEPS = [
   { file: 'dist/operators/core/keyed-operator.js', from: 'TIMERS_PER_TURN = 1024', to: 'TIMERS_PER_TURN = 2' },
   { file: 'dist/operators/core/operator-outputs.js', from: 'RECORDS_PER_TURN = 8192', to: 'RECORDS_PER_TURN = 1' },
   { file: 'dist/operators/core/operator-outputs.js', from: 'gathered < BATCH_SIZE', to: 'gathered < 2' },
-  { file: 'dist/operators/broadcast/keyed-broadcast-process.js', from: 'TIMERS = 250_000', to: 'TIMERS = 20' },
+  { file: 'dist/operators/core/keyed-operator.js', from: 'TIMER_TURN_MS = 10', to: 'TIMER_TURN_MS = 1' },
   { file: 'dist/runtime/task/task-loop.js', from: 'BARRIER_TIMEOUT_MS = 100', to: 'BARRIER_TIMEOUT_MS = 25' },
   { file: 'dist/runtime/task/task-loop.js', from: 'STOP_TIMEOUT_MS = 1000', to: 'STOP_TIMEOUT_MS = 25' },
 ]

@@ -229,6 +229,17 @@ test('the rest of a batch keeps its keys, and a key selector fails once for each
   t.is(calls, 100)
 })
 
+test("under 'event-time' ordering, records of one timestamp keep their order across turns", async (t) => {
+  const sink = memorySink()
+  const fn = { ...rows((n) => n), processBroadcastElement() {} }
+  const job = await run(t, (env) => {
+    const rules = numbers(env, 0).broadcast(RULES)
+    numbers(env, SIDE).keyBy(String).connect(rules, { ordering: 'event-time' }).process(fn).name('rows').sinkTo(sink)
+  })
+  t.true(isInOrder(sink.output()))
+  t.is(job.metrics.operators.find(({ name }) => name === 'rows').recordsIn, SIDE)
+})
+
 test('a generator that throws after it was resumed fails on its own record', async (t) => {
   function* failing() {
     yield* range(20_000)
@@ -256,8 +267,73 @@ test('a cancel runs the finally block of a generator that is held back', async (
   t.true(closed)
 })
 
+const sleeper = new Int32Array(new SharedArrayBuffer(4))
+
+for (const ordering of ['arrival', 'event-time']) {
+  test.serial(`a checkpoint comes amid a few slow timers, under '${ordering}' ordering`, async (t) => {
+    const [sink, checkpointing, begun] = [memorySink(), onDemand(t), gate()]
+    let isSlow = true
+    const fn = {
+      processElement(n, ctx, out) {
+        if (n === 0) for (const time of range(1000, 1)) ctx.timerService().registerEventTimeTimer(time)
+        out.collect(n)
+      },
+      onTimer(time, _ctx, out) {
+        begun.open()
+        if (isSlow) Atomics.wait(sleeper, 0, 0, 5)
+        out.collect(time)
+      },
+      processBroadcastElement() {},
+    }
+    const build = (env) =>
+      env
+        .fromSource(endedSource({ only: [0, 1001] }), ascending({ every: 1 }))
+        .keyBy(one)
+        .connect(numbers(env, 0).broadcast(RULES), { ordering })
+        .process(fn)
+        .sinkTo(sink)
+    const job = await inline(t, build, { checkpointing })
+    await begun.opened
+    await job.checkpoint()
+    await job.cancel()
+    t.true(sink.output().length < 1000)
+    isSlow = false
+    await run(t, build, { checkpointing })
+    const timers = range(1000, 1)
+    t.deepEqual(sink.output(), ordering === 'arrival' ? [0, 1001, ...timers] : [0, ...timers, 1001])
+  })
+}
+
+test.serial('a stop does not let a generator fill the backlog of a task that is firing timers', async (t) => {
+  const length = 600_000
+  const begun = gate()
+  let [made, taken, ahead] = [0, 0, 0]
+  const fn = {
+    processElement(n, ctx) {
+      if (n > 0) taken++
+      else for (const time of range(5000, 1)) ctx.timerService().registerEventTimeTimer(time)
+    },
+    onTimer() {
+      begun.open()
+      // Slow for as long as the task lets nothing through.
+      if (made < length / 3) Atomics.wait(sleeper, 0, 0, 1)
+    },
+  }
+  const count = () => ((ahead = Math.max(ahead, ++made - taken)), 1)
+  const build = (env) =>
+    env
+      .fromSource(logSource({ only: [0, 10_000, 10_001] }), ascending({ every: 1 }))
+      .flatMap((n) => (n === 10_001 ? generate(0, length, count) : [n]))
+      .keyBy(one)
+      .process(fn)
+  const job = await inline(t, (env) => build(env).addSink(one), { checkpointing: onDemand(t) })
+  await begun.opened
+  await job.stop()
+  t.is(made, length)
+  t.true(ahead < length / 2, `${ahead} records ahead`)
+})
+
 test('slow timers leave the event loop its turns', async (t) => {
-  const sleeper = new Int32Array(new SharedArrayBuffer(4))
   let [inARow, most] = [0, 0]
   const fn = {
     processElement: (n, ctx) => ctx.timerService().registerEventTimeTimer(n),

@@ -2,7 +2,7 @@ import { MinHeap } from '../../base/min-heap.js'
 import { Queue } from '../../base/queue.js'
 import type { Key } from '../../base/values.js'
 import type { HeldRecord, PlacedRecord, WatermarkPosition } from './held-records.js'
-import { BATCH_SIZE, batchOf, type Message } from './messages.js'
+import { type Batch, BATCH_SIZE, batchOf, type Message } from './messages.js'
 import type { WatermarkMerger } from './watermark-merger.js'
 
 export type InputMessage = [input: number, message: Message]
@@ -33,6 +33,7 @@ export class InputBuffer implements Iterable<InputMessage> {
   private readonly messages = new Queue<InputMessage>()
   private readonly timed = new MinHeap(byTime)
   private arrivals = 0
+  private putBack = 0
 
   push(input: number, message: Message): void {
     this.messages.push([input, message])
@@ -57,6 +58,13 @@ export class InputBuffer implements Iterable<InputMessage> {
   pushByTime(input: number, record: unknown, time: number, key: Key | undefined): void {
     this.timed.push({ record, time, key, input, arrival: this.arrivals++ })
     this.recordCount++
+  }
+
+  /** Undoes the last calls of `takeEarliest`: these records come before all others of their time and input. */
+  putBackByTime(input: number, { records, times, keys }: Batch): void {
+    for (let at = records.length - 1; at >= 0; at--)
+      this.timed.push({ record: records[at], time: times![at], key: keys?.[at], input, arrival: -++this.putBack })
+    this.recordCount += records.length
   }
 
   /** The first of the records that wait by timestamp, if that is at or before `upTo`. */
