@@ -38,6 +38,7 @@ test('each quick call writes the opcode of its name, to the registers that the a
 for (const [module, name] of [
   ['native/checkpoints.js', 'CheckpointsAddon'],
   ['native/formats.js', 'FormatsAddon'],
+  ['native/signals.js', 'SignalsAddon'],
   ['native/store.js', 'StoreAddon'],
   ['native/time-zones.js', 'TimeZonesAddon'],
 ]) {

@@ -64,6 +64,16 @@ test('a signal stops the job, and the next run goes on from there', async (t) =>
   t.deepEqual(printed, numbersBelow(printed.length))
 })
 
+test('a second signal ends a job whose callback holds the only thread', async (t) => {
+  const run = startTailrace(t, ['run', moduleAt('looping')])
+  await run.until(() => run.stdout !== '')
+  run.child.kill('SIGINT')
+  run.child.kill('SIGTERM')
+  const { code, stderr } = await run.ended
+  t.is(code, 1)
+  t.regex(stderr, /does not answer, and was ended/)
+})
+
 test('a second signal cancels a job that does not stop', async (t) => {
   const run = startTailrace(t, ['run', moduleAt('endless'), '--', 'stuck'])
   await run.until(() => run.stdout !== '')

@@ -4,6 +4,7 @@ pub mod checkpoint;
 pub mod formats;
 pub mod layout;
 mod quick_calls;
+pub mod signals;
 pub mod store;
 pub mod time_zones;
 
