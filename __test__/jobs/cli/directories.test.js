@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
+import { fileSink, lines } from 'tailrace'
 import { counterIn } from '../../support/counter.js'
 import { moduleAt, temporaryFolder } from '../../support/folders.js'
 import { inline, logSource, onDemand, run } from '../../support/jobs.js'
@@ -42,6 +43,7 @@ test('any scheme is refused in the options and in savepoint(), and a colon in a 
     await t.throwsAsync(inline(t, endless, { checkpointing: { directory: uri } }), refusal)
     await t.throwsAsync(inline(t, endless, { restoreFrom: uri }), refusal)
     await t.throwsAsync(job.savepoint(uri), refusal)
+    t.throws(() => fileSink(uri, lines()), refusal)
   }
   t.notRegex((await t.throwsAsync(job.savepoint('s3://key:secret@bucket/x'))).message, /secret/)
   await t.notThrowsAsync(job.savepoint(join(temporaryFolder(t), 'at:/10:30')))
