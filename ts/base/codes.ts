@@ -104,7 +104,7 @@ export const ERRORS = {
 
   'Files and formats': {
     BAD_RECORD: 'A source could not read a record. Correct it at the place named, or set `onError` on the source.',
-    FILE_CHANGED: 'A file that is not followed changed during the job or since the checkpoint. Put the old one back.',
+    FILE_CHANGED: 'A file changed in a way that the job cannot go on from. Put the old one back, or see the message.',
     FOLLOW_CHANGED: '`follow` differs from that of the checkpoint. Set it back, or use an empty checkpoint directory.',
     NO_SUCH_FILE: 'No file is at the path or matches it. Check it, or set `follow: true` to wait for one.',
     OUTPUT_LOST: "A sink's pending file was changed or removed. Leave files whose names start with `.` alone.",
@@ -218,16 +218,18 @@ export const WARNINGS = {
     COLLECTED_TOO_LATE:
       'A source function emitted after its end, and the record was discarded. Return from `run` later.',
     DOUBTFUL_VALUE: "A JSON integer was rounded, or a CSV file's quotes or last row may be misread. See the message.",
+    FILE_COPIED: 'A copy of a followed file is read as a new file. Follow a glob that copies do not match.',
+    FILE_GONE: 'A followed file has gone since the checkpoint. If it had lines that were not read, put it back.',
     FILE_GREW: 'A file grew while it was read, and the new part was left out. Set `follow: true` to read on.',
     FILE_NAME_UNREADABLE: 'A file or folder is not read, as its name is not valid UTF-8. Rename it.',
-    FILE_REPLACED: 'A followed file was truncated or removed with no plain copy left. Rotate it by renaming.',
+    FILE_REPLACED: 'A followed file no longer holds what was read, so lines may come again or be lost.',
     NO_PROGRESS: "A source's `progressOf` threw, so no progress is shown. The message has its error.",
     NO_SUCH_FILE: 'A path has no files, and the job waits for them or goes on without. Check the path.',
     OUTPUT_MISSING:
       'A file of the restored checkpoint is not in the output folder. That is fine if a consumer took it.',
     SOURCE_STUCK: 'A source function did not return at a stop. Watch `ctx.signal`, or add `cancel()`.',
     UNFINISHED_RECORD:
-      'The last record of a followed file or a pipe is unfinished, and not read yet. Have its writer end the line.',
+      'The last record of a followed file or a pipe is unfinished, and not read yet. End the line, or set `finishedAfter`.',
   },
 
   'Kafka and databases': {

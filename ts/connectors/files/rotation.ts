@@ -1,46 +1,30 @@
-// Recognises a followed file by its content, and finds where rotation has put it.
-import { basename, dirname, join, parse } from 'node:path'
-import { formats } from '../../native/formats.js'
+// Finds where rotation has put a followed file.
+import { lstatSync, realpathSync } from 'node:fs'
+import { basename, dirname, parse } from 'node:path'
+import { type ContentMark, END_BYTES, examine, holds, markOf } from './content-mark.js'
+import type { Dated } from './identity.js'
+import { isMissing } from './input.js'
 import { entries, type ListedFile } from './listing.js'
-import { birthOf, inspect, PooledFile } from './pooled-file.js'
+import { birthOf, inspect, type PooledFile } from './pooled-file.js'
 
-/** Identifies a file's first `length` bytes by the CRC-32 of each end. Part of the checkpoint format. */
-export interface ContentMark {
-  length: number
-  head: number
-  tail: number
+/** The file at `path`, if there is one and it has that id. */
+export function at(path: string, id?: string): ListedFile[] {
+  const facts = inspect(path)
+  return facts && (id === undefined || facts.id === id) ? [{ path, facts }] : []
 }
 
-export const EMPTY_MARK: ContentMark = { length: 0, head: 0, tail: 0 }
-const sample = Buffer.alloc(1024)
-
-/** undefined if the file is shorter. */
-export function markOf(file: PooledFile, length: number): ContentMark | undefined {
-  const size = Math.min(length, sample.length)
-  const [head, tail] = [0, length - size].map((offset) => {
-    const bytes = file.read(sample.subarray(0, size), offset)
-    return bytes.length === size ? formats.continueCrc32(0, bytes) : undefined
-  })
-  return head === undefined || tail === undefined ? undefined : { length, head, tail }
-}
-
-export function matchesMark(file: PooledFile, mark: ContentMark): boolean {
-  const found = markOf(file, mark.length)
-  return found?.head === mark.head && found.tail === mark.tail
-}
-
-export function firstMatching(candidates: readonly ListedFile[], mark: ContentMark): PooledFile | undefined {
-  for (const { path, facts } of candidates) {
-    if (facts.kind !== 'file') continue
-    const file = new PooledFile(path, facts.id)
-    if (matchesMark(file, mark)) return file
-    file.close()
+/** A linked log is rotated beside the link's target. */
+export function targetOf(path: string): string {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ? realpathSync(path) : path
+  } catch (error) {
+    if (isMissing(error)) return path
+    throw error
   }
-  return undefined
 }
 
 /** A listing taken while files are being renamed may miss one, so it is repeated until two agree. */
-function stableEntries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
+export function stableEntries(folder: string, wanted: (name: string) => boolean): ListedFile[] {
   const summary = (files: ListedFile[]) => files.map(({ path, facts }) => path + facts.id).join()
   let files = entries(folder, wanted)
   for (let tries = 0, before; tries < 5 && before !== summary(files); tries++) {
@@ -50,15 +34,9 @@ function stableEntries(folder: string, wanted: (name: string) => boolean): Liste
   return files
 }
 
-/** The file of that id, under any name in the folder of `path` but those known to be other files. */
-export function renamed(path: string, id: string, others?: ReadonlySet<string>): ListedFile[] {
-  const folder = dirname(path)
-  return stableEntries(folder, (name) => !others?.has(join(folder, name))).filter(({ facts }) => facts.id === id)
-}
-
-interface Dated {
-  path: string
-  modified: number
+/** The file of that id, under any name in the folder of `path`. */
+export function renamed(path: string, id: string): ListedFile[] {
+  return stableEntries(dirname(path), () => true).filter(({ facts }) => facts.id === id)
 }
 
 /** File times are coarse. On a tie the names decide: app.log.2 is older than app.log.1, and dates count upwards. */
@@ -74,13 +52,20 @@ const scheme = (path: string) => basename(path).replaceAll(/\d+/g, '0')
 
 const dated = ({ path, facts }: ListedFile): Dated => ({ path, modified: facts.modified })
 
-/** The files named like rotations of `path` (app.log.1, app-2024-01-31.log) and written since then, oldest first. */
+/** Tells the names of rotations of `path`, such as app.log.1 and app-2024-01-31.log. */
+export function rotationNames(path: string): (name: string) => boolean {
+  const { base, name: stem } = parse(path)
+  return (name) => name !== base && name.startsWith(stem) && /^[._-]/.test(name.slice(stem.length))
+}
+
+/** The rotations of `path` that were written since then, oldest first. */
 export function rotations(path: string, since: number): ListedFile[] {
-  const { base, name: stem, dir } = parse(path)
-  const isRotation = (name: string) => name !== base && name.startsWith(stem) && /^[._-]/.test(name.slice(stem.length))
-  return stableEntries(dir, isRotation)
-    .filter(({ facts }) => facts.kind === 'file' && facts.modified >= since)
-    .toSorted((first, second) => byAge(dated(first), dated(second)))
+  const files = stableEntries(dirname(path), rotationNames(path))
+  return oldestFirst(files.filter(({ facts }) => facts.kind === 'file' && facts.modified >= since))
+}
+
+export function oldestFirst(files: ListedFile[]): ListedFile[] {
+  return files.toSorted((first, second) => byAge(dated(first), dated(second)))
 }
 
 /**
@@ -100,14 +85,20 @@ export function nextRotation(path: string, finished: Dated & { id: string }): Li
  * A file that was empty, or held only a header, still matches its mark after it was filled, copied and truncated. The
  * sign of that is a copy, made since `seen`, that is longer than the mark and whose content the file no longer has.
  */
-export function unreadCopies(file: PooledFile, mark: ContentMark, seen: number): ListedFile[] {
-  if (seen === 0 || mark.length > sample.length || inspect(file.path)?.id !== file.id) return []
-  return rotations(file.path, seen).filter(({ path, facts }) => {
+export async function unreadCopies(
+  file: PooledFile,
+  mark: ContentMark,
+  seen: number,
+  rotationsOf: (path: string) => Promise<ListedFile[]>,
+): Promise<ListedFile[]> {
+  if (seen === 0 || mark.length > END_BYTES || inspect(file.path)?.id !== file.id) return []
+  const original = targetOf(file.path)
+  // A copy would have changed its folder's time.
+  if ((inspect(dirname(original))?.modified ?? 0) < seen) return []
+  return (await rotationsOf(original)).filter(({ path, facts }) => {
     const isNew = (birthOf(facts.id) ?? facts.modified) > seen
-    if (!isNew || facts.size <= mark.length || scheme(path) !== scheme(`${file.path}.1`)) return false
-    const copy = new PooledFile(path, facts.id)
-    const whole = markOf(copy, facts.size)
-    copy.close()
-    return whole !== undefined && !matchesMark(file, whole)
+    if (!isNew || facts.size <= mark.length || scheme(path) !== scheme(`${original}.1`)) return false
+    const whole = examine({ path, facts }, (copy) => markOf(copy, facts.size))
+    return whole !== undefined && !holds(file, whole)
   })
 }
