@@ -16,7 +16,9 @@ export class FollowingJob {
   }
 
   async start(paths) {
-    const env = StreamExecutionEnvironment.getExecutionEnvironment({ checkpointing: { directory: this.directory } })
+    const env = StreamExecutionEnvironment.getExecutionEnvironment({
+      checkpointing: { directory: this.directory, interval: 3_600_000 },
+    })
     const stream = env.fromSource(fileSource(paths, this.format, { follow: true, ...this.options })).uid('files')
     if (this.setsAside) {
       const bad = new OutputTag('bad')

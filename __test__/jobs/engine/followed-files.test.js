@@ -102,24 +102,29 @@ test('equal deliveries are each read, and a restore that cannot tell one from a 
   t.deepEqual(await run.read(3), ['ping', 'ping', 'pong'])
 })
 
-async function checkpointBytes({ job }) {
-  await job.checkpoint()
-  return (await job.metrics()).checkpoints.lastBytes
+/** A checkpoint writes the splits only if one has changed, so a line is added to `log` first. */
+async function checkpointBytes(run, log) {
+  fs.appendFileSync(log, 'tick\n')
+  await run.read(run.records.length + 1)
+  await run.job.checkpoint()
+  return (await run.job.metrics()).checkpoints.lastBytes
 }
 
 test('deleted files leave the checkpoints without a warning, and one that comes back goes on', async (t) => {
-  const folder = dirname(fileWith(t, '', 'stays'))
+  const log = fileWith(t, '', 'stays')
+  const folder = dirname(log)
   const paths = Array.from({ length: 300 }, (_, n) => join(folder, `${n}.txt`))
   for (const path of paths) fs.writeFileSync(path, `${path}\n`)
   const run = await started(t, folder, 300)
-  const before = await checkpointBytes(run)
+  const before = await checkpointBytes(run, log)
   const away = join(temporaryFolder(t), 'away')
   fs.renameSync(paths[0], away)
   for (const path of paths.slice(1)) fs.rmSync(path)
-  await until(async () => (await checkpointBytes(run)) < before / 2, { intervalMs: 300 })
+  await until(async () => (await checkpointBytes(run, log)) < before / 2, { intervalMs: 300 })
+  const count = run.records.length
   fs.appendFileSync(away, 'back\n')
   fs.renameSync(away, paths[0])
-  t.deepEqual((await run.read(301)).slice(300), ['back'])
+  t.deepEqual((await run.read(count + 1)).slice(count), ['back'])
   await flushWarnings()
   t.deepEqual(warningsOf('FILE_REPLACED', folder), [])
 })
