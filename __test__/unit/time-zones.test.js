@@ -14,7 +14,13 @@ function startsOf(timeZone, days) {
 }
 
 function parse(timeZone, texts) {
-  const format = new formats.CsvFormat({ names: ['time'], types: ['timestamp'], timeZone, conventions: '' })
+  const format = new formats.CsvFormat({
+    names: ['time'],
+    types: ['timestamp'],
+    header: true,
+    timeZone,
+    conventions: '',
+  })
   const progress = format.open(true).parse(Buffer.from(['time', ...texts].join('\n')), true, texts.length)
   return new TapeReader(() => ['time']).records(progress).map(({ time }) => time)
 }
