@@ -2,6 +2,7 @@
 import type { SourceBatch } from '../../api/connectors.js'
 import { TailraceError, UsageError, warn } from '../../base/errors.js'
 import { deferred, settlesWithin } from '../../base/waiting.js'
+import { AnswerWatch } from '../answer-watch.js'
 import type { Consumer, Fault, Settings } from './addon.js'
 import type { Client } from './client.js'
 import type { Connection } from './connection.js'
@@ -44,13 +45,12 @@ const FETCH_DEFAULTS: Settings = {
   'check.crcs': 'true',
 }
 const ERROR_POLL_INTERVAL_MS = 500
-/** A broker that takes longer to answer a probe counts as away. */
-const PROBE_TIMEOUT_MS = 100
 
 export class TaskReader<T> {
   private readonly client: Client<Consumer>
   private readonly topics = new Map<string, Promise<TopicMetadata>>()
   private readonly wakers = new Set<() => void>()
+  private readonly answers = new AnswerWatch()
   private active = 0
 
   constructor(
@@ -142,8 +142,7 @@ export class TaskReader<T> {
   ): AsyncGenerator<KafkaBatch<T>, boolean> {
     const { client } = this
     const answer = this.retry(tp, () => partitionCount(client, tp.topic).then(() => offsetAt(client, tp, END)))
-    if (caughtUp && !(await settlesWithin(answer, PROBE_TIMEOUT_MS)))
-      yield { records: [], position, caughtUp: (caughtUp = false) }
+    if (caughtUp && (await this.answers.isLate(answer))) yield { records: [], position, caughtUp: (caughtUp = false) }
     const isAtEnd = (await answer) <= position.offset && position.end === undefined
     if (isAtEnd !== caughtUp) yield { records: [], position, caughtUp: isAtEnd }
     return isAtEnd
