@@ -47,5 +47,15 @@ test('an aggregate that had a `version` before that meant anything goes on, with
     summed(env.fromSource(endedSource({ '': [1, 2, 4] })).uid('numbers')).addSink((sum) => sums.push(sum))
   await run(t, build, { restoreFrom: join(root, '__test__/fixtures/own-version') })
   t.deepEqual(sums, [7])
-  t.regex(await warned('NO_MIGRATE', 'own version'), /for version 3.*migrate\(\)/)
+  t.regex(await warned('VERSION_ASSUMED', 'has no migrate()'), /own version.*for version 3/)
+})
+
+test('accumulators that were saved without a version are migrated with a warning', async (t) => {
+  const sums = []
+  const migrate = (sum, from) => 100 * sum + from
+  const build = (env) =>
+    summed(env.fromSource(endedSource({ '': [1, 2, 4] })).uid('numbers'), { migrate }).addSink((sum) => sums.push(sum))
+  await run(t, build, { restoreFrom: join(root, '__test__/fixtures/own-version') })
+  t.deepEqual(sums, [304])
+  t.regex(await warned('VERSION_ASSUMED', 'through migrate()'), /own version.*as version 0/)
 })

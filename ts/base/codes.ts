@@ -201,14 +201,13 @@ export const WARNINGS = {
       'A split was taken for idle although its source did not say that it had no more. Set `caughtUp` on each batch.',
     LATE_RECORDS: 'Late records were dropped. Raise the bound or `allowedLateness`, or read `sideOutputLateData`.',
     NEEDS_UID: 'Two operators could exchange their state unnoticed. Give each a [uid](state.md#uids).',
-    NO_MIGRATE:
-      'Accumulators saved without a version were taken as they are. If their shape has changed, add `migrate`.',
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
     NO_WATERMARKS: 'Windows or timers wait on an input without watermarks. Give it a watermark strategy.',
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',
     UNSTORABLE_VALUE:
       'The test job saw a record that could not go to another task. Register its class, or use plain data.',
     TIMESTAMP_UNIT: 'The first timestamp looks like seconds or microseconds since 1970. Convert it to milliseconds.',
+    VERSION_ASSUMED: 'Accumulators were saved without a version. Check that the message assumes the right one.',
     WATERMARK_RESET:
       'A restore gave up a watermark that was [too far ahead](event-time.md#a-record-from-the-future). Nothing is to be done.',
     WINDOWS_UNFIRED: 'The input ended with processing-time windows open. Use event time for an input that ends.',
