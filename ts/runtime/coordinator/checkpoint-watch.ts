@@ -45,6 +45,7 @@ export class CheckpointWatch {
   private timer: NodeJS.Timeout | undefined
   private watched: { id: number; step: CheckpointStep; hasWarned: boolean } | undefined
   private lastHolders = new Set<string>()
+  private wasWriting = false
   private hasWarnedOfSlowness = false
 
   /** `timeout` may be Infinity. */
@@ -67,6 +68,7 @@ export class CheckpointWatch {
     clearTimeout(this.timer)
     this.watched = this.overdue = undefined
     this.lastHolders.clear()
+    this.wasWriting = false
   }
 
   /** Time counts in checks, so that a thread which was blocked gets to see what has settled meanwhile. */
@@ -103,7 +105,9 @@ export class CheckpointWatch {
 
   /** Undefined for a restore that waits for no commit: loading the state takes as long as it takes. */
   private find(step: CheckpointStep, all: CheckpointHolder[] | undefined): Finding | undefined {
-    if (step === 'write') return { what: 'the disk', isStuck: true }
+    const wasWriting = this.wasWriting
+    this.wasWriting = step === 'write'
+    if (step === 'write') return { what: 'the disk', isStuck: wasWriting }
     if (all === undefined)
       return step === 'restore' ? undefined : { what: 'a thread that does not answer', isStuck: false }
     // The last in the graph comes first, since it may be what keeps the others waiting.
