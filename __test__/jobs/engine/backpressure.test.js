@@ -131,7 +131,7 @@ for (const name of ['a window join', 'one record of an interval join', 'generato
     const job = await inline(t, build, { checkpointing })
     await begun.opened
     const checkpoint = job.checkpoint()
-    // The barrier is overdue once the sink has kept it waiting this long.
+    // The barrier times out once the sink has kept it waiting this long.
     setTimeout(asked.open, 200)
     await checkpoint
     await job.cancel()

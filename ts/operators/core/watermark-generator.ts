@@ -107,7 +107,7 @@ export class WatermarkGeneratorRunner {
     if (generator.kind === 'bounded') this.set(this.latest - generator.bound - 1, this.idle)
   }
 
-  /** The input has more to give, or may have. It holds event time back again, until its quiet time goes on. */
+  /** Ends an idleness that came from the timeout, because the input may have more. The quiet time so far is kept. */
   expectMore(): void {
     this.set(this.watermark, this.proposedIdle)
   }

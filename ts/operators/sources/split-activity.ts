@@ -13,7 +13,7 @@ export const LULL_TIMEOUT_MS = 200
 export class SplitActivity {
   /** A lull has followed the last record. */
   inLull = false
-  /** The latest batch's `caughtUp`. An empty batch that says nothing leaves it true. */
+  /** The latest batch's `caughtUp`. Once true, it stays so through empty batches that leave the field out. */
   private caughtUp: boolean | undefined
   /** Undefined before the first batch. */
   private wasEmpty: boolean | undefined
