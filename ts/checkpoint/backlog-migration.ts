@@ -1,7 +1,7 @@
 // The records of a backlog have the shape of the job that saved them, and a versioned operator is about to keep them.
 import { show } from '../base/errors.js'
 import type { PlannedNode } from '../graph/planned.js'
-import type { PlacedRecord } from '../operators/core/held-records.js'
+import type { PlacedRecord, SavedBacklog } from '../operators/core/held-records.js'
 import type { SavedState } from '../operators/core/setup.js'
 import { converterOf, migrationFailure, versionedSpecOf } from '../operators/versioned-operator.js'
 
@@ -11,7 +11,7 @@ export function withMigratedBacklogs(saved: SavedState, node: PlannedNode): Save
   if (versioning?.ofRecords !== true) return saved
 
   function backlogOf(task: number): unknown {
-    const backlog = saved.section<{ records: PlacedRecord[] }>(task, 'backlog')
+    const backlog = saved.section<SavedBacklog>(task, 'backlog')
     const savedVersion = saved.section<number>(task, 'stateVersion') ?? 0
     if (backlog === undefined || backlog.records.length === 0 || savedVersion === versioning!.version) return backlog
     const convert = converterOf(versioning!, savedVersion, node.inputs.length)

@@ -3,7 +3,7 @@ import type { Input } from '../graph/nodes.js'
 import { type PlannedNode, upstreamOf } from '../graph/planned.js'
 import { makesWatermarks, timedInputs } from '../graph/timing.js'
 import type { SavedTime } from '../operators/core/event-time.js'
-import type { PlacedRecord, WatermarkPosition } from '../operators/core/held-records.js'
+import type { SavedBacklog, WatermarkPosition } from '../operators/core/held-records.js'
 import type { SavedState } from '../operators/core/setup.js'
 import type { SavedGenerator } from '../operators/core/watermark-generator.js'
 import type { SavedSplit } from '../operators/sources/split.js'
@@ -52,7 +52,7 @@ export function withoutFutureWatermarks(
     leftBehind: (watermark: number) => checked(watermark),
     heldWatermarks: positions,
     watermarks: positions,
-    backlog: ({ from, watermarks, records }: { from: number; watermarks: number[]; records: PlacedRecord[] }) => {
+    backlog: ({ from, watermarks, records }: SavedBacklog) => {
       const sound = Math.max(...[from, ...watermarks].map((each) => checked(each)).filter((each) => each < Infinity))
       return {
         from: checked(from),

@@ -1,10 +1,10 @@
 // The records that a checkpoint holds outside any state, because their operator had not had them yet.
-import type { PlacedRecord } from '../operators/core/held-records.js'
+import type { SavedBacklog } from '../operators/core/held-records.js'
 import { type SavedState, sections } from '../operators/core/setup.js'
 
 /** Those of a backlog, and those that wait for a broadcast input. */
 export function countWaiting(saved: SavedState): number {
-  const backlogs = sections<{ records: PlacedRecord[] }>(saved, 'backlog').map(({ records }) => records)
+  const backlogs = sections<SavedBacklog>(saved, 'backlog').map(({ records }) => records)
   return [...sections<unknown[]>(saved, 'held'), ...backlogs].reduce((sum, { length }) => sum + length, 0)
 }
 

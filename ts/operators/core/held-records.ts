@@ -11,6 +11,15 @@ export type HeldRecord = readonly [record: unknown, time: number, key: Key | und
 /** With its input, and the watermark that the operator has when the record's turn comes. */
 export type PlacedRecord = readonly [...HeldRecord, input: number, watermark: number]
 
+/** The section `backlog` of a checkpoint. */
+export interface SavedBacklog {
+  /** The last watermark whose timers had all fired. */
+  readonly from: number
+  /** The later watermarks, beginning with the one whose timers were firing. */
+  readonly watermarks: number[]
+  readonly records: PlacedRecord[]
+}
+
 /** A watermark, and how many of the stored records came before it. */
 export type WatermarkPosition = [records: number, watermark: number]
 
