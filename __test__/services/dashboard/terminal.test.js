@@ -36,7 +36,8 @@ for (const parallelism of [1, 2]) {
       /k records\/s · \d+%, [^·]+ left · watermark 2023-11-14T[\d:]+Z · checkpoint \d+ \(\d+ s ago\)[^]*?tick/
     const { code, screen } = await onTerminal(t, `stty cols 120 -echo; ${RUN} --parallelism ${parallelism}`, status)
     t.is(code, 0)
-    const others = screen.filter((line) => line !== 'tick')
+    const [start, ...others] = screen.filter((line) => line !== 'tick')
+    t.regex(start, /^tailrace: starting fresh: .*\.$/)
     t.is(others.length, 4, others.join('\n'))
     t.regex(others[0], /^tailrace: stopping the job/)
     t.regex(others[1], /^tailrace: stopped after .*: [\d,]+ records read, [\d,]+ written, 0 late, 0 failed$/)
