@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { TumblingEventTimeWindows } from 'tailrace'
-import { ascending, inline, logSource, metricsOf } from '../../support/jobs.js'
+import { ascending, inline, logSource, memorySink, metricsOf, onDemand } from '../../support/jobs.js'
 import { idlenessControl } from '../../support/idleness.js'
 import { into } from '../../support/lists.js'
 import { gate, NEVER, until } from '../../support/waiting.js'
@@ -51,6 +51,29 @@ for (const [way, stamp] of Object.entries(WAYS)) {
       t.deepEqual(seen, [3, 1])
     })
   }
+}
+
+for (const [way, stamp] of Object.entries(WAYS)) {
+  test(`${way} waits for a split that has not been read yet`, async (t) => {
+    const [checkpointing, saved] = [onDemand(t), gate()]
+    const start = (logs, control, prepare) => {
+      const build = (env) => {
+        control.addTo(env)
+        env.fromSource(logSource({ none: [] })).sinkTo(memorySink({ prepare }))
+        const source = logSource(logs, { startPosition: () => 0 })
+        const ahead = env.fromSource(logSource({ a: logs.new === undefined ? [] : [500] }), ascending())
+        sizes(stamp(env, source, ascending({ idleness: 10 })).union(ahead))
+      }
+      return inline(t, build, { checkpointing })
+    }
+    await (await start({ old: [] }, idlenessControl())).stop()
+    // A new split is not read until its start position is in a checkpoint.
+    const control = idlenessControl()
+    const job = await start({ old: [], new: [1] }, control, () => saved.opened)
+    await control.goesIdle(job)
+    t.not(await watermarkOf(job), 499)
+    saved.open()
+  })
 }
 
 test('an idle split holds time back again while its server is away', async (t) => {

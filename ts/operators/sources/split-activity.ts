@@ -59,7 +59,8 @@ export class SplitActivity {
     return this.caughtUp === undefined && this.wasEmpty === false
   }
 
-  hasMore(): boolean {
-    return this.caughtUp === false
+  /** The split has said that it has more, or its first read has yet to be made or its answer to be taken. */
+  mayHaveMore(isPending: boolean): boolean {
+    return this.caughtUp === false || (this.wasEmpty === undefined && !isPending)
   }
 }
