@@ -1,4 +1,4 @@
-// The rules that keep the imports of ts/ running one way, with the project's configuration on a small tree.
+// The rules of scripts/lint, with the project's configuration on a small tree.
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import test from 'ava'
@@ -47,3 +47,14 @@ for (const [kind, importing] of Object.entries(IMPORTS)) {
     t.deepEqual(await lint(t, files), [1, 'ts/base/a.ts import(no-cycle)', 'ts/base/b.ts import(no-cycle)'])
   })
 }
+
+test('the lint fails on a template that would not work when it is compiled on its own', async (t) => {
+  const using = (template) => `const LIMIT = 1\nexport const make = specializer({ LIMIT }, ${template})`
+  const files = {
+    'base/good.ts': using('({ LIMIT }) => ({ isOver(count: number) { return Math.abs(count) > LIMIT } })'),
+    'base/named.ts': using('({ LIMIT }) => ({ isOver: (count: number) => count > LIMIT })'),
+    'base/outer.ts': using('() => (count: number) => count > LIMIT'),
+  }
+  const broken = ['named', 'outer'].map((name) => `ts/base/${name}.ts templates(self-contained)`)
+  t.deepEqual(await lint(t, files), [1, ...broken])
+})
