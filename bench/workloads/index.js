@@ -1,5 +1,6 @@
 // The workloads of ../peers/WORKLOADS.md and ../untidy. `build` gives the stream of outputs, and `hash` one output's share of the checksum.
 import { untidy } from '../untidy/workloads.js'
+import { closingBids, highestBid, hotAuctions, newSellers } from './auctions.js'
 import { enrich } from './enrich.js'
 import { fileRules } from './file-rules.js'
 import { intervalJoin, windowJoin } from './joins.js'
@@ -19,5 +20,9 @@ export const workloads = {
   'window-join': windowJoin,
   'interval-join': intervalJoin,
   'file-rules': fileRules,
+  'new-sellers': newSellers,
+  'highest-bid': highestBid,
+  'closing-bids': closingBids,
+  'hot-auctions': hotAuctions,
   ...untidy,
 }
