@@ -8,6 +8,7 @@ import {
 } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
 import { range } from '../../support/lists.js'
+import { flushWarnings, warningsOf } from '../../support/warnings.js'
 
 const tumbling = TumblingEventTimeWindows.of(100)
 const sliding = SlidingEventTimeWindows.of(100, 25)
@@ -103,8 +104,8 @@ for (const [name, operator] of Object.entries(OPERATORS)) {
   })
 }
 
-const inState = (left, fn) => {
-  const descriptor = new AggregatingStateDescriptor('sum', fn)
+const inState = (left, fn, name = 'sum', options) => {
+  const descriptor = new AggregatingStateDescriptor(name, fn, options)
   return left.process({
     processElement(record, ctx, out) {
       ctx.getState(descriptor).add(record)
@@ -129,6 +130,25 @@ for (const [name, use, migrates] of [
     t.deepEqual(await finish(job), expected)
   })
 }
+
+test("aggregating state warns once when its aggregate's migrate takes accumulators without a version", async (t) => {
+  const upgrade = async (name, options) => {
+    const jobWith = (fields, given) =>
+      jobOf((left, _, { sum }) => inState(left, { ...sum, ...fields }, name, given), 'value')
+    const job = await savedBy(t, jobWith({}), 'value')
+    await job.restart({ build: jobWith({ version: 1, migrate: () => ({ value: 0 }) }, options) })
+    const results = await finish(job)
+    await flushWarnings()
+    return { results, warnings: warningsOf('VERSION_ASSUMED', `'${name}'`) }
+  }
+  const reset = await upgrade('reset')
+  t.is(reset.warnings.length, 1)
+  t.regex(reset.warnings[0].message, /\{ version: 1, migrate: \(saved\) => saved \}/)
+
+  const advised = await upgrade('advised', { version: 1, migrate: (saved) => saved })
+  t.deepEqual(advised.warnings, [])
+  t.notDeepEqual(advised.results, reset.results)
+})
 
 test('a version that cannot be reached is refused, and the checkpoint stays good', async (t) => {
   const operator = OPERATORS['session process']
