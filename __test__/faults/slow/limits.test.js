@@ -75,3 +75,14 @@ test.serial('threads and key groups have limits', async (t) => {
       .reduce((a) => a)
   t.is((await run(t, build, { keyGroups: 32_768 })).status, 'finished')
 })
+
+test.serial('a source with 300,000 splits ends, since ending one does not walk the others', async (t) => {
+  const source = {
+    sequential: true,
+    listSplits: () => range(300_000).map(String),
+    read: (split) => [{ records: [split], position: 1 }],
+  }
+  let read = 0
+  await run(t, (env) => env.fromSource(source).addSink(() => void read++))
+  t.is(read, 300_000)
+})
