@@ -96,7 +96,7 @@ export class TaskReader<T> {
     const probes = new ProbeSchedule(this.client)
     let caughtUp = false
     // A busy partition is never read to its very end, so it has caught up where it ended at the first fetch.
-    let backlogEnd: number | undefined
+    let catchUpOffset: number | undefined
     this.signal.throwIfAborted()
     const { native } = this.client
     const reader = native.read(topic, partition, from.offset, wake)
@@ -117,10 +117,10 @@ export class TaskReader<T> {
         const messages = new Messages(topic, partition, fetched, limit)
         const offset = messages.whole ? Math.min(fetched.end ?? messages.nextOffset() ?? position.offset, limit) : limit
         position = { ...position, offset }
-        backlogEnd ??= reader.highWatermark()
+        catchUpOffset ??= reader.highWatermark()
         probes.restart()
-        caughtUp = limit === Infinity && (fetched.end !== undefined || (messages.count > 0 && offset >= backlogEnd))
-        if (caughtUp) backlogEnd = Infinity
+        caughtUp = limit === Infinity && (fetched.end !== undefined || (messages.count > 0 && offset >= catchUpOffset))
+        if (caughtUp) catchUpOffset = Infinity
         yield { ...(await messages.decode<T>(this.decoding)), position, caughtUp }
         if (fetched.fault !== undefined && !hasEnded(position)) return { position, fault: fetched.fault }
       }

@@ -33,7 +33,7 @@ export class TopicRules {
 
   /**
    * Reading the rules creates the topic, if the broker does that on demand. A user who may not see the settings gets
-   * the defaults.
+   * Kafka's default size limit, and no limit on timestamps.
    */
   static async read(client: Client<Consumer>, topic: string, config: Settings): Promise<TopicRules> {
     await partitionCount(client, topic)

@@ -1,18 +1,17 @@
 // How the command line and a job's processes wait for the cluster.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Backoff, retryDelay } from '../../base/backoff.js'
 
 /** The delay does not grow: all of an attempt's calls wait behind a request to the relay. */
-const BACKOFF: Backoff = { firstMs: 200, longestMs: 200 }
+const RETRY_DELAY_MS = 200
 const POLL_INTERVAL_MS = 200
 
 /** Sends a request until it succeeds. Resolves with undefined if it is abandoned before that. */
 export async function retry<T>(request: () => Promise<T>, isAbandoned = () => false): Promise<T | undefined> {
-  for (let failures = 1; !isAbandoned(); failures++) {
+  while (!isAbandoned()) {
     try {
       return await request()
     } catch {
-      await sleep(retryDelay(BACKOFF, failures))
+      await sleep(RETRY_DELAY_MS)
     }
   }
   return undefined
