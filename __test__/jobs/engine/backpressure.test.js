@@ -2,9 +2,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import test from 'ava'
 import { MapStateDescriptor, OutputTag, SlidingEventTimeWindows, TumblingEventTimeWindows } from 'tailrace'
-import { ascending, endedSource, inline, logSource, memorySink, onDemand, run } from '../../support/jobs.js'
+import { ascending, endedSource, HOUR, inline, logSource, memorySink, onDemand, run } from '../../support/jobs.js'
 import { range } from '../../support/lists.js'
-import { gate, NEVER, until } from '../../support/waiting.js'
+import { gate, NEVER, steady, until } from '../../support/waiting.js'
 
 const SIDE = 300
 const TOTAL = SIDE * SIDE
@@ -145,6 +145,60 @@ async function held(opening, released) {
   const writer = await opening
   return { ...writer, write: (records) => released.then(() => writer.write(records)) }
 }
+
+/** Gives -1 twice, with a watermark far ahead, and then the numbers below `length`. */
+function fannedOut(env, length, made) {
+  return env
+    .fromSource(endedSource({ only: [0, 1e15, 1] }), ascending({ every: 1 }))
+    .flatMap((n) => (n === 1 ? generate(0, length, made) : [-1]))
+}
+
+const endlessTimers = (isHeld) => ({
+  processElement: (n, ctx, out) => (n < 0 ? ctx.timerService().registerEventTimeTimer(1) : out.collect(n)),
+  onTimer: (time, ctx) => void (isHeld() && ctx.timerService().registerEventTimeTimer(time + 1)),
+})
+
+const HOLD_UPS = {
+  'a task that is firing timers': (stream, isHeld) => stream.keyBy(one).process(endlessTimers(isHeld)),
+  'such a task, two stages on': (stream, isHeld) =>
+    stream.rebalance().map(Number).keyBy(one).process(endlessTimers(isHeld)),
+  'a slow mapAsync': (stream, isHeld) =>
+    stream.mapAsync(async (n) => (isHeld() ? NEVER : n), { timeout: HOUR }).filter((n) => n >= 0),
+}
+
+for (const [name, holdUp] of Object.entries(HOLD_UPS)) {
+  test.serial(`a checkpoint passes a fan-out that waits for ${name}`, async (t) => {
+    const [sink, checkpointing, length] = [memorySink(), onDemand(t), 25_000]
+    let [isHeld, made] = [true, 0]
+    const build = (env) =>
+      holdUp(
+        fannedOut(env, length, (n) => (made++, n)),
+        () => isHeld,
+      ).sinkTo(sink)
+    const job = await inline(t, build, { checkpointing })
+    await until(() => made > 0)
+    await job.checkpoint()
+    await job.cancel()
+    isHeld = false
+    await run(t, build, { checkpointing })
+    t.is(made, length)
+    t.deepEqual(sink.output(), range(length))
+  })
+}
+
+test.serial('a checkpoint lets only a part of an endless fan-out into a backlog', async (t) => {
+  let made = 0
+  const build = (env) =>
+    fannedOut(env, Number.MAX_SAFE_INTEGER, () => made++)
+      .keyBy(one)
+      .process(endlessTimers(() => true))
+      .addSink(one)
+  const job = await inline(t, build, { checkpointing: onDemand(t) })
+  await until(() => made > 0)
+  job.checkpoint().catch(() => {})
+  await until(() => made > 200_000)
+  t.true((await steady(() => made)) < 350_000)
+})
 
 test('a stop waits for a generator, at the pace of the sink', async (t) => {
   const watch = slowSink()
