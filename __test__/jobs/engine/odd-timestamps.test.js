@@ -1,4 +1,4 @@
-// Timestamps with fractions, and those of timers beyond the range of a Date, in windows of each kind.
+// Timestamps with fractions, and those of timers beyond the range of a Date, in windows and joins.
 import test from 'ava'
 import {
   CalendarWindows,
@@ -63,6 +63,7 @@ for (const [name, apply] of Object.entries(FUNCTIONS)) {
       for (const assigner of [TumblingEventTimeWindows.of(1000), SlidingEventTimeWindows.of(20, 10)])
         await t.throwsAsync(afterTimer(t, time, assigner, apply), { message: /too large.*register that timer at/ })
     }
+    await t.throwsAsync(afterTimer(t, 2 ** 53 + 6, SlidingEventTimeWindows.of(6, 3), apply), { message: /too large/ })
   })
 
   test(`a far timer's output is in all its windows where they can be told apart, with ${name}`, async (t) => {
@@ -71,6 +72,8 @@ for (const [name, apply] of Object.entries(FUNCTIONS)) {
       [Number.MAX_SAFE_INTEGER, TumblingEventTimeWindows.of(1000), 1],
       [2 ** 63, TumblingEventTimeWindows.of(HOUR), 1],
       [2 ** 63, SlidingEventTimeWindows.of(2 * HOUR, HOUR), 2],
+      [2 ** 63, SlidingEventTimeWindows.of(27_000, 9000), 3],
+      [1e16, SlidingEventTimeWindows.of(27, 9), 3],
       [2 ** 63, EventTimeSessionWindows.withGap(10), 1],
       [Number.MAX_VALUE, EventTimeSessionWindows.withGap(10), 1],
     ]
@@ -78,3 +81,25 @@ for (const [name, apply] of Object.entries(FUNCTIONS)) {
       t.is((await afterTimer(t, time, assigner, apply)).length, windows, `at ${time}`)
   })
 }
+
+test('an exclusive bound of an interval join leaves out that bound alone', async (t) => {
+  const sides = [[99.5], [100, 100.25, 101, 109, 109.75, 110]]
+  for (const order of [sides, sides.toReversed()]) {
+    const matched = []
+    await run(t, (env) => {
+      const [left, right] = order.map((times) =>
+        env
+          .fromData(times)
+          .assignTimestampsAndWatermarks(ascending())
+          .keyBy(() => 0),
+      )
+      left
+        .intervalJoin(right)
+        .between(...(order === sides ? [0.5, 10.5] : [-10.5, -0.5]))
+        .lowerBoundExclusive()
+        .upperBoundExclusive()
+        .process({ processElement: (a, b) => void matched.push(Math.max(a, b)) })
+    })
+    t.deepEqual(matched, [100.25, 101, 109, 109.75])
+  }
+})

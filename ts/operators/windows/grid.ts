@@ -17,17 +17,24 @@ export class SlidingGrid implements Grid {
   private readonly size: number
   private readonly slide: number
   private readonly offset: number
+  /** If windows end where later ones start, how many later. The two bounds are then one number, however it is rounded. */
+  private readonly slidesPerWindow: number | undefined
 
   constructor({ size, slide, offset }: { size: number; slide: number; offset: number }) {
     this.size = size
     this.slide = slide
     this.offset = offset
+    // Fractional bounds would be rounded otherwise than in the windows of a checkpoint.
+    const isAligned = size === slide || (size % slide === 0 && Number.isInteger(slide) && Number.isInteger(offset))
+    this.slidesPerWindow = isAligned ? size / slide : undefined
   }
 
   /** A timer may be at any time, and gives that to its output. Far enough out, numbers are further apart than windows. */
   check(time: number): void {
     const distance = Math.abs(time)
-    if (distance <= MAX_TIMESTAMP || distance * Number.EPSILON <= Math.min(this.size, this.slide)) return
+    // Windows that overlap are told apart by `end - 1`, which is rounded once more.
+    const resolution = distance * Number.EPSILON * (this.size > this.slide ? 4 : 1)
+    if (distance <= MAX_TIMESTAMP || resolution <= Math.min(this.size, this.slide)) return
     throw new TailraceError(
       'BAD_TIMESTAMP',
       `The timestamp ${time} is too large to tell one window from the next. If it is that of a timer for the end of ` +
@@ -54,6 +61,7 @@ export class SlidingGrid implements Grid {
   }
 
   endOf(window: number): number {
-    return this.size === this.slide ? this.startOf(window + 1) : this.startOf(window) + this.size
+    const { slidesPerWindow } = this
+    return slidesPerWindow === undefined ? this.startOf(window) + this.size : this.startOf(window + slidesPerWindow)
   }
 }
