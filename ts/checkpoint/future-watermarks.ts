@@ -4,7 +4,7 @@ import { type PlannedNode, upstreamOf } from '../graph/planned.js'
 import { makesWatermarks, timedInputs } from '../graph/timing.js'
 import type { SavedTime } from '../operators/core/event-time.js'
 import type { SavedBacklog, WatermarkPosition } from '../operators/core/held-records.js'
-import type { SavedState } from '../operators/core/setup.js'
+import { type SavedState, sections } from '../operators/core/setup.js'
 import type { SavedGenerator } from '../operators/core/watermark-generator.js'
 import type { SavedSplit } from '../operators/sources/split.js'
 
@@ -19,7 +19,7 @@ export function withoutFutureWatermarks(
   node: PlannedNode,
   saved: SavedState,
   now: number,
-  onDropped: (watermark: number) => void,
+  onDropped?: (watermark: number) => void,
 ): SavedState {
   const skews = node.inputs.map(skewOf)
   const ownSkew = makesWatermarks(node) ? skewOfGenerator(node) : skewOf(timedInputs(node).flat())
@@ -28,7 +28,7 @@ export function withoutFutureWatermarks(
   /** `instead` is the last watermark that is known to be sound, if there is one. */
   const checked = (watermark: number, skew = ownSkew, instead = -Infinity): number => {
     if (watermark === Infinity || !(watermark > now + skew + CLOCK_MARGIN_MS)) return watermark
-    onDropped(watermark)
+    onDropped?.(watermark)
     return instead
   }
   const generator = (state: SavedGenerator): SavedGenerator => ({
@@ -68,6 +68,15 @@ export function withoutFutureWatermarks(
       return section === undefined || !Object.hasOwn(mend, name) ? section : (mend[name](section) as T)
     },
   }
+}
+
+/** The latest watermark that the operator had made itself, and that a restore gives up. */
+export function futureWatermarkOf(node: PlannedNode, saved: SavedState, now: number): number | undefined {
+  if (!makesWatermarks(node)) return undefined
+  let latest: number | undefined
+  const mended = withoutFutureWatermarks(node, saved, now, (dropped) => (latest = Math.max(dropped, latest ?? dropped)))
+  if (mended !== saved) for (const name of ['clock', 'splits', 'leftBehind']) sections(mended, name)
+  return latest
 }
 
 /** How far ahead of the clock the input's watermark can be: Infinity unless every strategy that feeds it has a limit. */

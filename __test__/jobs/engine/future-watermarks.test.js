@@ -1,7 +1,9 @@
 import test from 'ava'
 import { Time, TumblingEventTimeWindows } from 'tailrace'
+import { moduleAt } from '../../support/folders.js'
 import { ascending, counting, hosted, logSource, metricsOf, onDemand } from '../../support/jobs.js'
 import { into } from '../../support/lists.js'
+import { tailrace } from '../../support/processes.js'
 import { until } from '../../support/waiting.js'
 import { flushWarnings, warned, warningsOf } from '../../support/warnings.js'
 
@@ -27,7 +29,7 @@ function scenario(t, way, name) {
       .addSink(into(windows))
   }
   const start = (strategy, parallelism) => hosted(t, (env) => build(env, strategy), { checkpointing, parallelism })
-  return { log: logs.a, windows, counts, start, late: async (job) => (await metricsOf(job, name)).late }
+  return { log: logs.a, checkpointing, windows, counts, start, late: async (job) => (await metricsOf(job, name)).late }
 }
 
 for (const way of Object.keys(WAYS)) {
@@ -69,3 +71,15 @@ for (const way of Object.keys(WAYS)) {
     t.deepEqual(warningsOf('WATERMARK_RESET', name), [])
   })
 }
+
+test('--dry-run reports a watermark that a start would give up', async (t) => {
+  const { log, windows, start, checkpointing } = scenario(t, 'source', 'tried')
+  log.push(Date.UTC(2200, 0, 1) + 1)
+  const job = await start(ascending(), 1)
+  await until(() => windows.length === 1)
+  await job.stop()
+  const flags = ['--checkpoint-dir', checkpointing.directory, '--dry-run', '--drop-unclaimed-state']
+  const { code, stdout, stderr } = await tailrace(t, ['run', moduleAt('future-skew'), ...flags])
+  t.is(code, 0, stderr)
+  t.regex(stdout, /drop +in +the watermark 2200-01-01T00:00:00.*Z, which is beyond withMaxFutureSkew/)
+})
