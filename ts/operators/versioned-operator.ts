@@ -60,20 +60,17 @@ export abstract class VersionedOperator<Spec extends VersionedSpec> extends Keye
     const { version, migrate, ofAggregate } = this.versioning
     // Without the section, the state is from a tailrace that did not read an aggregate's `version` and `migrate`. The
     // program may have had those fields all along, so either way the user is told what was assumed.
-    if (!ofAggregate || saved.section(0, 'stateVersion') !== undefined)
-      return converterOf(this.versioning, savedVersion, this.node.inputs.length)
-    if (migrate !== undefined) {
+    if (ofAggregate && saved.section(0, 'stateVersion') === undefined) {
       const assumption =
-        `passes its saved accumulators through migrate() as version 0, since they were saved without one. If they had ` +
-        `the shape of version ${version} already, go back to that checkpoint and restore it once without migrate().`
+        migrate === undefined
+          ? `takes its saved accumulators for version ${version}: they were saved without one, and its aggregate has no ` +
+            'migrate(). If their shape has changed since, go back to that checkpoint and add migrate().'
+          : `passes its saved accumulators through migrate() as version 0, since they were saved without one. If they had ` +
+            `the shape of version ${version} already, go back to that checkpoint and restore it once without migrate().`
       this.job.warn(this.node, 'VERSION_ASSUMED', assumption)
-      return converterOf(this.versioning, savedVersion, this.node.inputs.length)
+      if (migrate === undefined) return (value) => value
     }
-    const message =
-      `takes its saved accumulators for version ${version}: they were saved without one, and its aggregate has no ` +
-      'migrate(). If their shape has changed since, go back to that checkpoint and add migrate().'
-    this.job.warn(this.node, 'VERSION_ASSUMED', message)
-    return (value) => value
+    return converterOf(this.versioning, savedVersion, this.node.inputs.length)
   }
 
   private move(from: Column, to: Column, convert: Convert, input: number): void {
