@@ -1,7 +1,13 @@
 // Operators that emit many records for one, before a sink that is slower than they are.
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import test from 'ava'
-import { MapStateDescriptor, OutputTag, SlidingEventTimeWindows, TumblingEventTimeWindows } from 'tailrace'
+import {
+  MapStateDescriptor,
+  OutputTag,
+  SlidingEventTimeWindows,
+  TumblingEventTimeWindows,
+  ValueStateDescriptor,
+} from 'tailrace'
 import { ascending, endedSource, HOUR, inline, logSource, memorySink, onDemand, run } from '../../support/jobs.js'
 import { range } from '../../support/lists.js'
 import { gate, NEVER, steady, until } from '../../support/waiting.js'
@@ -293,6 +299,35 @@ test("under 'event-time' ordering, records of one timestamp keep their order acr
   t.true(isInOrder(sink.output()))
   t.is(job.metrics.operators.find(({ name }) => name === 'rows').recordsIn, SIDE)
 })
+
+for (const [kind, extra] of Object.entries({ storable: 'text', unstorable: one })) {
+  test(`a slow sink holds back the ${kind} results of applyToKeyedState, which keep their order`, async (t) => {
+    const [watch, aside, keys, visited] = [slowSink(), [], 45_000, []]
+    const seen = new ValueStateDescriptor('seen')
+    const fn = {
+      processElement: (_key, ctx) => ctx.getState(seen).update(true),
+      processBroadcastElement(rule, ctx, out) {
+        const emit = (name) => (visited.push(name), out.collect({ name, extra }))
+        emit(`before ${rule}`)
+        if (rule === 0) ctx.applyToKeyedState(seen, (key) => (emit(key), ctx.output(ASIDE, key)))
+        emit(`after ${rule}`)
+      },
+    }
+    await run(t, (env) => {
+      const rules = numbers(env, 2, () => 7).broadcast(RULES)
+      const results = numbers(env, keys).keyBy(Number).connect(rules, { ordering: 'event-time' }).process(fn)
+      results.getSideOutput(ASIDE).addSink((key) => void aside.push(key))
+      results
+        .process({ processElement: (record, ctx, out) => out.collect(watch.made([record, ctx.timestamp()])) })
+        .sinkTo(watch.sink)
+    })
+    const output = watch.sink.output()
+    t.is(output.length, keys + 4)
+    t.true(output.every(([record, time], at) => record.name === visited[at] && record.extra === extra && time === 7))
+    t.is(aside.join(), visited.slice(1, -3).join())
+    t.true(watch.ahead < MAX_AHEAD, `${watch.ahead} records ahead`)
+  })
+}
 
 test('a generator that throws after it was resumed fails on its own record', async (t) => {
   function* failing() {

@@ -12,6 +12,7 @@ const RECORDS_PER_TURN = 8192
  */
 export class OperatorOutputs {
   readonly main: Output
+  readonly all: Output[]
   /** What an emitted record is stamped with: the timestamp of the record or timer being processed, or NaN. */
   timestamp = NaN
   /** True while a user's callback may be running. A collector that is used at any other time throws. */
@@ -28,7 +29,6 @@ export class OperatorOutputs {
 
   private readonly copyRecords: boolean
   private readonly byTag = new Map<string, Output>()
-  private readonly all: Output[]
 
   constructor(copyRecords: boolean) {
     this.copyRecords = copyRecords
