@@ -109,3 +109,11 @@ export function values(...extraLeaves) {
     }
   }).value
 }
+
+export function objectsIn(value, found = new Set()) {
+  if (typeof value !== 'object' || value === null) return found
+  found.add(value)
+  const children = value instanceof Map || value instanceof Set ? [...value] : Object.values(value)
+  for (const child of children) objectsIn(child, found)
+  return found
+}

@@ -1,9 +1,10 @@
+import { CopyPlan } from './copy-plan.js'
 import { explain, guardDepth } from './faults.js'
 import type { Fields } from './fields.js'
 import { Limit } from './format.js'
 import { copyEach } from './generate.js'
 import { bytesOf, Form, hasFunctionField, isPlainArray, type Kind, kindOf, makeBinary } from './kinds.js'
-import { plainShapes, ShapeGuess } from './shape-trie.js'
+import { plainShapes } from './shape-trie.js'
 import { MIN_SPARSE_LENGTH, sparseIndexes } from './sparse.js'
 
 /** A deep copy. What cannot be copied faithfully is passed by reference, since the record may never be stored. */
@@ -16,18 +17,41 @@ export function copyValue<T>(value: T): T {
   }
 }
 
-/** `copyValue` for one stream of records. */
+/** A copier learns from this many objects in a row that its code did not know, and then generates new code. */
+const SAMPLES = 32
+/** The pause before the next samples doubles up to this many such objects. */
+const MAX_PAUSE = 65_536
+
+/** `copyValue` for one stream of records. It generates code for the shapes that the stream has, at every depth. */
 export class Copier {
-  private readonly shapes = new ShapeGuess()
+  private readonly plan = new CopyPlan()
+  private generated: (record: object) => unknown = (record) => this.copyUnknown(record, 0)
+  /** A short stream is not worth compiling for. */
+  private pause = 128
+  private unknown = 0
 
   copy<T>(value: T): T {
     if (typeof value !== 'object' || value === null) return value
-    if (Array.isArray(value) || ArrayBuffer.isView(value)) return copyValue(value)
     try {
-      return (this.shapes.find(value as Fields)?.copy(value as Fields, 1, copyObject) ?? copyOther(value, 1)) as T
+      return this.generated(value) as T
     } catch (error) {
       throw explain(error, value, 'copy')
     }
+  }
+
+  private copyUnknown(value: object, place: number): unknown {
+    const copy = copyObject(value, this.plan.depthOf(place))
+    // The copy is the one to learn from, since it has no getters and no cycles.
+    if (++this.unknown > this.pause && copy !== value) this.learn(copy, place)
+    return copy
+  }
+
+  private learn(sample: unknown, place: number): void {
+    this.plan.learn(sample, place)
+    if (this.unknown < this.pause + SAMPLES) return
+    this.generated = this.plan.generate((value, at) => this.copyUnknown(value, at)) ?? this.generated
+    this.pause = Math.min(2 * this.pause, MAX_PAUSE)
+    this.unknown = 0
   }
 }
 

@@ -5,11 +5,8 @@
 // is the only closure of that text, the variables that it closes over are constants to the optimizer.
 import { compile } from './compile.js'
 
-/** Numbers the copies: V8 gives equal texts one compilation, and so one set of call sites. */
-let copies = 0
-
 function copyOf<F extends (...args: any[]) => unknown>(original: F): F | undefined {
-  return compile<() => F>('', `return ${original.toString()} // ${copies++}`)?.()
+  return compile<() => F>('', `return ${original.toString()}`)?.()
 }
 
 /**

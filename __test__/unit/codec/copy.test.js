@@ -3,15 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import test from 'ava'
 import fc from 'fast-check'
 import { copyValue } from '../../../dist/codec/copy.js'
-import { values } from '../../support/codec.js'
-
-function objectsIn(value, found = new Set()) {
-  if (typeof value !== 'object' || value === null) return found
-  found.add(value)
-  const children = value instanceof Map || value instanceof Set ? [...value] : Object.values(value)
-  for (const child of children) objectsIn(child, found)
-  return found
-}
+import { objectsIn, values } from '../../support/codec.js'
 
 test('a copy is equal and shares nothing', (t) => {
   const property = fc.property(values(), (value) => {

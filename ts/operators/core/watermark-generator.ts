@@ -1,6 +1,10 @@
+/* oxlint-disable no-unused-private-class-members -- the rule does not see the loop's uses, which are not through `this` */
 import type { TimestampAssigner, WatermarkGenerator, WatermarkOutput, WatermarkSpec } from '../../api/watermarks.js'
+import { specializer } from '../../codec/specialize.js'
 import { checkTimestamp, checkWatermark, synchronous } from './failures.js'
+import { BATCH_SIZE } from './messages.js'
 import type { Operator } from './operator.js'
+import { roomForTimes } from './output.js'
 import type { Tick } from './setup.js'
 import { checkTimeUnit } from './time-unit.js'
 
@@ -11,6 +15,19 @@ export interface SavedGenerator {
   latest: number
   sinceWatermark: number
 }
+
+interface StampLoop {
+  /** A timestamp beyond `trusted` does not move the watermark. */
+  stamp(
+    runner: WatermarkGeneratorRunner,
+    records: readonly unknown[],
+    given: ArrayLike<number> | undefined,
+    trusted: number,
+  ): void
+}
+
+/** The splits of a source share a loop, since there may be thousands. */
+const loops = new WeakMap<Operator, StampLoop>()
 
 /**
  * Runs a watermark strategy for one split, or for one task's part of a stream. With a built-in strategy the watermarks
@@ -26,6 +43,7 @@ export class WatermarkGeneratorRunner {
   private readonly changed: () => void
   private readonly assigner: TimestampAssigner<unknown> | undefined
   private readonly generator: WatermarkGenerator<unknown> | undefined
+  private readonly loop: StampLoop
   private latest = -Infinity
   private isFirstRecord = true
   private sinceWatermark = 0
@@ -49,6 +67,8 @@ export class WatermarkGeneratorRunner {
     this.changed = changed
     this.assigner = spec.createAssigner?.()
     this.generator = spec.generator.kind === 'custom' ? spec.generator.create() : undefined
+    this.loop = loops.get(operator) ?? WatermarkGeneratorRunner.loopFor(operator, roomForTimes(BATCH_SIZE))
+    loops.set(operator, this.loop)
   }
 
   save(): SavedGenerator {
@@ -65,39 +85,54 @@ export class WatermarkGeneratorRunner {
   /** Gives the records their timestamps and passes them to the operator's output, each watermark in its place. */
   stamp(records: readonly unknown[], given: ArrayLike<number> | undefined): void {
     if (records.length === 0) return
-    const { assigner, generator, operator, spec } = this
-    const every = spec.generator.kind === 'bounded' ? spec.generator.every : Infinity
+    const { operator, spec } = this
     const trusted = spec.maxFutureSkew === undefined ? Infinity : operator.job.clock.now() + spec.maxFutureSkew
     this.quiet = 0
     this.proposedIdle = false
     this.set(this.watermark, false)
-
-    for (let i = 0; i < records.length; i++) {
-      const record = records[i]
-      let time: number
-      try {
-        const before = given === undefined || Number.isNaN(given[i]) ? undefined : given[i]
-        time = checkTimestamp(
-          assigner === undefined ? before : synchronous(assigner(record, before), 'The timestamp assigner'),
-        )
-        if (this.isFirstRecord) this.noteFirst(time)
-        if (time > trusted) this.countFuture(time)
-        else if (generator !== undefined) synchronous(generator.onEvent(record, time, this.proposals), 'onEvent()')
-        else if (time > this.latest) this.latest = time
-      } catch (error) {
-        operator.outputs.timestamp = NaN
-        operator.errors.caught(error, record)
-        continue
-      }
-      operator.outputs.main.pass(record, time)
-      if (generator !== undefined) this.accept()
-      else if (++this.sinceWatermark >= every) {
-        this.sinceWatermark = 0
-        this.lull()
-      }
-      operator.outputs.flushIfFull()
-    }
+    this.loop.stamp(this, records, given, trusted)
   }
+
+  /** Notes the timestamps of a run of records, up to the next watermark or a full batch, and passes the run on whole. */
+  private static readonly loopFor = specializer(
+    { BATCH_SIZE, checkTimestamp, synchronous },
+    ({ BATCH_SIZE, checkTimestamp, synchronous }, { outputs, errors }: Operator, times: number[]): StampLoop => ({
+      stamp(runner, records, given, trusted) {
+        const { assigner, generator, proposals, spec } = runner
+        const every = spec.generator.kind === 'bounded' ? spec.generator.every : Infinity
+        const { main } = outputs
+        let from = 0
+        for (let i = 0; i < records.length; i++) {
+          const record = records[i]
+          try {
+            const before = given === undefined || Number.isNaN(given[i]) ? undefined : given[i]
+            const assigned = assigner === undefined ? before : assigner(record, before)
+            const time = checkTimestamp(
+              typeof assigned === 'number' ? assigned : synchronous(assigned, 'The timestamp assigner'),
+            )
+            if (runner.isFirstRecord) runner.noteFirst(time)
+            if (time > trusted) runner.countFuture(time)
+            else if (generator !== undefined) synchronous(generator.onEvent(record, time, proposals), 'onEvent()')
+            else if (time > runner.latest) runner.latest = time
+            times[i - from] = time
+          } catch (error) {
+            main.passRun(records, from, i, times)
+            from = i + 1
+            outputs.timestamp = NaN
+            errors.caught(error, record)
+            continue
+          }
+          const isDue = generator === undefined ? ++runner.sinceWatermark >= every : runner.hasProposal()
+          if (!isDue && main.gathered + i + 1 - from < BATCH_SIZE) continue
+          main.passRun(records, from, i + 1, times)
+          from = i + 1
+          if (isDue) runner.emitDue()
+          outputs.flushIfFull()
+        }
+        main.passRun(records, from, records.length, times)
+      },
+    }),
+  )
 
   /**
    * The input has nothing more for now, so a built-in strategy emits its watermark without waiting for `every` records.
@@ -148,6 +183,16 @@ export class WatermarkGeneratorRunner {
   private emitPeriodic(): void {
     synchronous(this.generator?.onPeriodicEmit?.(this.proposals), 'onPeriodicEmit()')
     this.accept()
+  }
+
+  private hasProposal(): boolean {
+    return this.proposed > this.watermark || this.proposedIdle !== this.idle
+  }
+
+  private emitDue(): void {
+    if (this.generator !== undefined) return this.accept()
+    this.sinceWatermark = 0
+    this.lull()
   }
 
   private accept(): void {
