@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { SIZES } from './untidy/inputs.js'
 
-/** For each workload: its default number of records, and the outputs and checksum that those give. */
+/** For each workload: its default number of records, the outputs and checksum that those give, and maybe `tripled`. */
 export const expected = JSON.parse(readFileSync(new URL('peers/expected.json', import.meta.url), 'utf8'))
 
 /** The default number of records of those, and of the untidy ones. */
@@ -12,10 +12,23 @@ export const sizes = {
   ...SIZES,
 }
 
-/** Reads workload names and the given options. A wrong call ends the process with the usage. */
+const ORDINARY = ['new-sellers', 'highest-bid', 'closing-bids', 'hot-auctions']
+
+/** Each group has a mean of its own. The untidy workloads have no Flink peer. */
+export const groups = {
+  tidy: Object.keys(expected).filter((name) => !ORDINARY.includes(name)),
+  ordinary: ORDINARY,
+  untidy: Object.keys(SIZES),
+}
+
+export const listOfWorkloads = Object.entries(groups)
+  .map(([group, names]) => `  ${group.padEnd(13)}${names.join(', ')}`)
+  .join('\n')
+
+/** Reads the names of workloads or their groups, and the given options. A wrong call ends the process with the usage. */
 export function readCommand(usage, names, args = process.argv.slice(2)) {
   function refuse(problem) {
-    console.error(`${problem}\nusage: ${usage}\nworkloads: ${Object.keys(sizes).join(', ')}`)
+    console.error(`${problem}\nusage: ${usage}\nworkloads:\n${listOfWorkloads}`)
     process.exit(2)
   }
 
@@ -27,7 +40,8 @@ export function readCommand(usage, names, args = process.argv.slice(2)) {
     refuse(error.message)
   }
   const { values, positionals } = parsed
-  for (const name of positionals) if (!Object.hasOwn(sizes, name)) refuse(`There is no workload '${name}'.`)
+  const workloads = positionals.flatMap((name) => (Object.hasOwn(groups, name) ? groups[name] : name))
+  for (const name of workloads) if (!Object.hasOwn(sizes, name)) refuse(`There is no workload '${name}'.`)
 
   function number(name, { whole = true } = {}) {
     if (values[name] === undefined) return undefined
@@ -36,5 +50,5 @@ export function readCommand(usage, names, args = process.argv.slice(2)) {
     return refuse(`--${name} takes a ${whole ? 'whole ' : ''}number above 0, not '${values[name]}'.`)
   }
 
-  return { workloads: positionals, values, number, refuse }
+  return { workloads, values, number, refuse }
 }

@@ -4,31 +4,25 @@ import { fileURLToPath } from 'node:url'
 import { expected } from './command.js'
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url))
-const own = (parallelism, ...flags) => [process.execPath, here('run-one.js'), '--parallelism', parallelism, ...flags]
-const REUSE = ['--copy-records', 'false']
+const own = (copy) => [process.execPath, here('run-one.js'), '--copy-records', String(copy)]
 
-/** Each gives the words before the workload's name, and those after. */
-const COMMANDS = {
-  'tailrace 1': () => [own('1', ...REUSE)],
-  'tailrace 2': () => [own('2', ...REUSE)],
-  'copying 1': () => [own('1')],
-  'copying 2': () => [own('2')],
-  checkpointing: () => [own('2', ...REUSE, '--checkpoint-ms', '1000')],
-  plain: (workload) => [[process.execPath, here(workload in expected ? 'peers/plain.mjs' : 'untidy/plain.js')]],
-  'Flink 1': () => [
-    ['bash', here('peers/flink/run.sh')],
-    ['--parallelism', '1'],
-  ],
-  'Flink 2': () => [
-    ['bash', here('peers/flink/run.sh')],
-    ['--parallelism', '2'],
-  ],
+/** Each side's command, up to the workload's name. Flink reuses objects, so it is compared with a job that does not copy. */
+const SIDES = {
+  tailrace: () => own(false),
+  copying: () => own(true),
+  Flink: () => ['bash', here('peers/flink/run.sh')],
+  plain: (workload) => [process.execPath, here(workload in expected ? 'peers/plain.mjs' : 'untidy/plain.js')],
 }
 
-/** The line that peers/WORKLOADS.md describes, with the run's rate. */
-export function runOnce(contender, workload, records) {
-  const [[program, ...before], after = []] = COMMANDS[contender](workload)
-  const args = [...before, workload, '--records', String(records), ...after]
+/**
+ * Gives the line that peers/WORKLOADS.md describes, with the run's rate. A contender is a side and a parallelism, as in
+ * 'Flink 2', or 'plain', which has one thread and takes no checkpoints.
+ */
+export function runOnce(contender, workload, records, checkpointMs) {
+  const [side, parallelism] = contender.split(' ')
+  const [program, ...args] = [...SIDES[side](workload), workload, '--records', String(records)]
+  if (parallelism) args.push('--parallelism', parallelism)
+  if (parallelism && checkpointMs) args.push('--checkpoint-ms', String(checkpointMs))
   const began = performance.now()
   const { status, signal, error, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8', maxBuffer: 1 << 28 })
   const startToExit = (performance.now() - began) / 1000

@@ -4,7 +4,7 @@ export function median(numbers) {
   return (sorted[sorted.length >> 1] + sorted[(sorted.length - 1) >> 1]) / 2
 }
 
-export const geometricMean = (numbers) => Math.exp(numbers.reduce((sum, n) => sum + Math.log(n), 0) / numbers.length)
+const geometricMean = (numbers) => Math.exp(numbers.reduce((sum, n) => sum + Math.log(n), 0) / numbers.length)
 
 /** `spread` is the fastest run less the slowest, as a share of the median. */
 export function summaryOf(runs, contender) {
@@ -15,6 +15,7 @@ export function summaryOf(runs, contender) {
     rate: median(rates),
     spread: (Math.max(...rates) - Math.min(...rates)) / median(rates),
     memory: median(runs[contender].map(({ peakRssMb }) => peakRssMb)),
+    checkpoints: median(runs[contender].map(({ checkpoints = 0 }) => checkpoints)),
   }
 }
 
@@ -31,8 +32,14 @@ export function ratiosOf(runs) {
   return {
     flink: ratio(own, bestOf(runs, 'Flink')),
     plain: ratio(own, plain),
-    checkpointingToPlain: ratio(summaryOf(runs, 'checkpointing'), plain),
     threads: ratio(summaryOf(runs, 'tailrace 2'), summaryOf(runs, 'tailrace 1')),
     copying: ratio(copying, summaryOf(runs, `tailrace ${copying?.parallelism}`)),
   }
+}
+
+/** One of those ratios over several workloads, given as pairs of a name and its runs. */
+export function overall(results, ratio) {
+  const rows = results.map(([workload, runs]) => ({ workload, value: ratiosOf(runs)[ratio] }))
+  if (rows.some(({ value }) => value === undefined)) return undefined
+  return { mean: geometricMean(rows.map(({ value }) => value)), lowest: rows.toSorted((a, b) => a.value - b.value)[0] }
 }

@@ -16,12 +16,14 @@ if (command.workloads.length !== 1) command.refuse('Name one workload.')
 const [workload] = command.workloads
 const records = command.number('records') ?? sizes[workload]
 const parallelism = command.number('parallelism') ?? 1
-if (8 % parallelism !== 0) command.refuse('The parallelism must divide 8, so that each source owns whole keys.')
+if (8 % parallelism !== 0)
+  command.refuse('The parallelism must divide 8, so that each source of a tidy workload owns whole keys.')
 const interval = command.number('checkpoint-ms')
 
 const tally = new Tally()
 setEnvironmentData('tally', tally.memory)
 const directory = interval && mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
+let checkpoints = 0
 try {
   const job = await startJob(new URL('job.js', import.meta.url), {
     args: [workload, records, parallelism].map(String),
@@ -32,7 +34,8 @@ try {
     dashboard: command.values.dashboard && { port: Number(command.values.dashboard) },
   })
   const { metrics } = await job.result
-  if (directory) console.log(`checkpoints completed: ${metrics.checkpoints.completed}`)
+  // Two checkpoints are outside the timed span: one before the first event, and one after the last output.
+  if (directory) checkpoints = metrics.checkpoints.completed - 2
 } finally {
   if (directory) rmSync(directory, { recursive: true })
 }
@@ -42,6 +45,7 @@ console.log(
     workload,
     records,
     ...tally.result(),
+    checkpoints,
     wallSeconds: Math.round(performance.now()) / 1000,
     peakRssMb: Math.round(process.resourceUsage().maxRSS / 1024),
   }),

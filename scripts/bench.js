@@ -1,5 +1,5 @@
 // Runs one of the benchmarks in bench/. Without a NAME it is the main one, which measures the workloads' throughput.
-import { sizes } from '../bench/command.js'
+import { groups, listOfWorkloads, sizes } from '../bench/command.js'
 import { beside, runCommand, script } from './commands.js'
 
 /** `file` is in bench/, and is NAME.js unless it is given. */
@@ -21,12 +21,12 @@ function commandOf(words) {
     const { file = `${name}.js`, services = [] } = BENCHMARKS[name]
     return [...beside(...services), ...script(`../bench/${file}`, ...args)]
   }
-  if (name === undefined || name.startsWith('-') || Object.hasOwn(sizes, name))
+  if (name === undefined || name.startsWith('-') || Object.hasOwn({ ...sizes, ...groups }, name))
     return script('../bench/run.js', ...words)
 
   console.error(`There is no benchmark or workload '${name}'.\n\nusage: npm run bench -- NAME [ARGUMENT...]`)
   for (const [known, { measures }] of Object.entries(BENCHMARKS)) console.error(`  ${known.padEnd(13)}${measures}`)
-  console.error(`\nor: npm run bench -- [WORKLOAD...] [OPTION...]\n  ${Object.keys(sizes).join(', ')}`)
+  console.error(`\nor: npm run bench -- [WORKLOAD | GROUP]... [OPTION...]\n${listOfWorkloads}`)
   return process.exit(2)
 }
 
