@@ -5,7 +5,7 @@ import fc from 'fast-check'
 import { csv, fileSink, jsonLines, lines } from 'tailrace'
 import { fileWith, readAll } from '../../support/files.js'
 import { temporaryFolder } from '../../support/folders.js'
-import { warned } from '../../support/warnings.js'
+import { flushWarnings, warned, warningsOf } from '../../support/warnings.js'
 
 const runtime = (changes) => ({ jobId: 'job', attemptId: 'first', operatorId: 'op', taskIndex: 0, ...changes })
 
@@ -39,6 +39,22 @@ test('output appears at its commit, once, in order, and never as an empty file',
     readdirSync(root).map((name) => /^part-.*\.jsonl$/.test(name)),
     [true, true],
   )
+})
+
+test('the first value that JSON turns into null brings a warning', async (t) => {
+  const values = [NaN, [-Infinity], new Map([['a', Infinity]]), Float64Array.of(NaN), new Date(NaN)]
+  for (const [index, value] of values.entries()) {
+    const name = `unwritable ${index}`
+    await write(t, jsonLines(), [
+      { name, value: null },
+      { name, value: [{ value }] },
+      { name, value },
+    ])
+    await flushWarnings()
+    const [first, ...others] = warningsOf('DOUBTFUL_VALUE', name)
+    t.regex(first?.message ?? '', /wrote null.*value: \[ \{/s)
+    t.deepEqual(others, [])
+  }
 })
 
 test('recovery removes the leftovers of this sink and no other', async (t) => {
