@@ -4,7 +4,9 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { fileSource, lines, StreamExecutionEnvironment } from 'tailrace'
-import { temporaryFolder } from '../../support/folders.js'
+import { FILES_MODULE } from '../../support/files.js'
+import { moduleAt, temporaryFolder } from '../../support/folders.js'
+import { startNode } from '../../support/processes.js'
 import { until } from '../../support/waiting.js'
 
 test('a stop loses no line of a pipe that a slow job keeps full', async (t) => {
@@ -25,4 +27,29 @@ test('a stop loses no line of a pipe that a slow job keeps full', async (t) => {
   }
   t.is(seen.length, 100_000)
   t.true(seen.every((line, index) => line === String(100_000 + index)))
+})
+
+test('standard input goes on after a stop with no line lost, in threads too', async (t) => {
+  const run = startNode(t, [moduleAt('stops-and-reads-on'), temporaryFolder(t)], {
+    stdin: 'pipe',
+  })
+  run.child.stdin.on('error', () => {}).end(Array.from({ length: 100_000 }, (_, n) => `${n}\n`).join(''))
+  const { stdout, stderr } = await run.ended
+  t.is(stdout, '100000 lines, 0 out of place\n', stderr)
+})
+
+test('a restart goes on with standard input at the start of a line', async (t) => {
+  const script = `import { fileSource, lines, StreamExecutionEnvironment } from '${FILES_MODULE}'
+    const env = StreamExecutionEnvironment.getExecutionEnvironment({ restart: { attempts: 1, delay: 1 } })
+    const seen = []
+    env.fromSource(fileSource('-', lines())).addSink((line) => {
+      if (seen.push(line) === 1) throw new Error('once')
+    })
+    await env.execute()
+    console.log(seen.at(-1), seen.filter((line) => line.length !== 1000).length)`
+  const run = startNode(t, ['--input-type=module', '-e', script], { stdin: 'pipe' })
+  const last = 'last'.padEnd(1000, '.')
+  run.child.stdin.on('error', () => {}).end(`${`${'.'.repeat(1000)}\n`.repeat(2000)}${last}\n`)
+  const { stdout, stderr } = await run.ended
+  t.is(stdout, `${last} 0\n`, stderr)
 })
