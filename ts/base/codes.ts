@@ -216,12 +216,18 @@ export const WARNINGS = {
   'Sources and files': {
     COLLECTED_TOO_LATE:
       'A source function emitted after its end, and the record was discarded. Return from `run` later.',
-    DOUBTFUL_VALUE: "A JSON integer was rounded, or a CSV file's quotes or last row may be misread. See the message.",
-    FILE_COPIED: 'A copy of a followed file is read as a new file. Follow a glob that copies do not match.',
-    FILE_GONE: 'A followed file has gone since the checkpoint. If it had lines that were not read, put it back.',
+    DOUBTFUL_VALUE:
+      "A JSON integer was rounded, a `NaN` was written as `null`, or a CSV file's quotes or last row may be misread. See the message.",
+    FILE_COPIED:
+      'A copy of a followed file, or one that may have been read before, is read as a new file. See the message.',
+    FILE_GONE:
+      'A followed file has gone since the checkpoint, or before it was opened. If it had lines that were not read, put it back.',
     FILE_GREW: 'A file grew while it was read, and the new part was left out. Set `follow: true` to read on.',
     FILE_NAME_UNREADABLE: 'A file or folder is not read, as its name is not valid UTF-8. Rename it.',
     FILE_REPLACED: 'A followed file no longer holds what was read, so lines may come again or be lost.',
+    FILE_SOURCE_WRAPPED:
+      'A source hides how the files that it follows move. Wrap a file source as `{ ...source, read }`.',
+    FOLDER_UNREADABLE: 'A glob leaves out a folder that cannot be listed. Check its permissions, or narrow the glob.',
     NO_PROGRESS: "A source's `progressOf` threw, so no progress is shown. The message has its error.",
     NO_SUCH_FILE: 'A path has no files, and the job waits for them or goes on without. Check the path.',
     OUTPUT_MISSING:

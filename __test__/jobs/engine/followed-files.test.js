@@ -6,18 +6,12 @@ import test from 'ava'
 import { csv, fileSource, lines } from 'tailrace'
 import { fileWith } from '../../support/files.js'
 import { temporaryFolder } from '../../support/folders.js'
-import { FollowingJob } from '../../support/following.js'
+import { FollowingJob, started } from '../../support/following.js'
 import { until } from '../../support/waiting.js'
 import { flushWarnings, warned, warningsOf } from '../../support/warnings.js'
 
 const rules = (limit, count) =>
   Array.from({ length: count }, (_, n) => `${n} ${n === count / 2 ? limit : 100}\n`).join('')
-
-async function started(t, paths, count, options) {
-  const run = await new FollowingJob(t, options).start(paths)
-  await run.read(count)
-  return run
-}
 
 test('an edit in the middle of a large file is seen, though the file grows with it', async (t) => {
   const path = fileWith(t, rules(100, 20_000))
@@ -141,6 +135,42 @@ test('a file that is away at a restore is reported, and goes on when it is back'
   fs.renameSync(away, path)
   await run.start(dirname(path))
   t.deepEqual(await run.read(2), ['a', 'b'])
+})
+
+for (const [target, patternOf] of Object.entries({ 'a path': (path) => path, 'a folder': dirname })) {
+  test(`${target} goes on in a copy of its folder`, async (t) => {
+    const [path, copy] = [fileWith(t, 'a\n'), join(temporaryFolder(t), 'input')]
+    const run = await started(t, patternOf(path), 1)
+    await run.stop()
+    fs.writeFileSync(copy, 'a\nb\n')
+    await run.start(patternOf(copy))
+    t.deepEqual(await run.read(2), ['a', 'b'])
+  })
+
+  test(`${target} that is away at a restore goes on when it is back`, async (t) => {
+    const [path, away] = [fileWith(t, 'a\n'), join(temporaryFolder(t), 'away')]
+    const run = await started(t, patternOf(path), 1)
+    await run.stop()
+    fs.renameSync(dirname(path), away)
+    await run.start(patternOf(path))
+    await warned('NO_SUCH_FILE', patternOf(path))
+    await run.relisted(3)
+    fs.appendFileSync(join(away, 'input'), 'b\n')
+    fs.renameSync(away, dirname(path))
+    t.deepEqual(await run.read(2), ['a', 'b'])
+  })
+}
+
+test('more files than are kept open go on when their folder has been away', async (t) => {
+  const [folder, away] = [temporaryFolder(t), join(temporaryFolder(t), 'away')]
+  const paths = Array.from({ length: 80 }, (_, n) => join(folder, `${n}.txt`))
+  for (const path of paths) fs.writeFileSync(path, `${path} 1\n`)
+  const run = await started(t, folder, 80)
+  fs.renameSync(folder, away)
+  await run.relisted(3)
+  fs.renameSync(away, folder)
+  for (const path of paths) fs.appendFileSync(path, `${path} 2\n`)
+  t.is(new Set(await run.read(160)).size, 160)
 })
 
 test('a damaged file in a folder goes to onError once, and is read when it has been replaced', async (t) => {

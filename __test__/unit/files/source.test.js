@@ -2,6 +2,7 @@ import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import {
   appendFileSync,
+  chmodSync,
   closeSync,
   mkdirSync,
   openSync,
@@ -153,6 +154,26 @@ test('a restored source fails at a file that was deleted unread, unless its path
     await warned('FILE_NAME_UNREADABLE', `${root}/k\uFFFDln.txt`)
     await warned('FILE_NAME_UNREADABLE', `${root}/s\uFFFDd`)
   }
+})
+
+test.serial('a glob reports a folder that it may not enter', async (t) => {
+  const root = dirname(fileWith(t, 'line', 'a.txt'))
+  const locked = join(root, 'locked')
+  mkdirSync(locked)
+  const glob = join(root, '**/*.txt')
+  // This loads the code, which another user may not be able to do.
+  await readAll(glob, lines())
+  chmodSync(root, 0o755)
+  chmodSync(locked, 0)
+  const user = process.geteuid()
+  if (user === 0) process.seteuid(65_534)
+  try {
+    t.deepEqual((await readAll(glob, lines())).records, ['line'])
+  } finally {
+    process.seteuid(user)
+    chmodSync(locked, 0o755)
+  }
+  t.regex(await warned('FOLDER_UNREADABLE', locked), /EACCES/)
 })
 
 test('a file that grows while it is read is reported, and one that shrinks is an error', async (t) => {

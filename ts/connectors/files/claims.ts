@@ -5,7 +5,7 @@ import type { FollowedFile } from './followed-file.js'
 /** Nothing tells a deleted file from one that was moved away, so only this many are remembered. */
 export const MAX_DEPARTED = 10_000
 /** And only this many in checkpoints, which must not grow with the files that a spool has seen. */
-const MAX_SAVED_DEPARTED = 100
+export const MAX_SAVED_DEPARTED = 100
 
 /** An open split of a folder or glob. */
 export interface Claimant {
@@ -14,10 +14,14 @@ export interface Claimant {
   input: FollowedFile | undefined
   /** Its own file is not yet the one that it reads, but holds the same content. */
   wasHandedFile: boolean
+  /** Other content has taken its path, and not by a rotation. If its own comes back there, that is one more edit. */
+  isSuperseded: boolean
 }
 
-interface Departed {
+export interface Departed {
   position: FollowedPosition
+  /** The file was missing at the restore. It may be on a disk that is mounted late. */
+  isAwaited: boolean
   /** Counts the departures. */
   number: number
 }
@@ -29,8 +33,8 @@ export class Claims {
   private readonly familyOfClaimant = new Map<Claimant, string>()
   /** By id, oldest first. */
   private readonly departed = new Map<string, Departed>()
-  /** The ids of files that were missing at the restore, by path. They may be on a disk that is mounted late. */
-  private readonly awaited = new Map<string, string>()
+  /** The file that last had each path, as long as no other has been read there. */
+  private readonly departedByPath = new Map<string, Departed>()
   private departures = 0
 
   /** Whether a split has begun to read that file. */
@@ -69,10 +73,11 @@ export class Claims {
     return [...(this.families.get(family) ?? [])]
   }
 
-  depart(position: FollowedPosition, isAwaited: boolean): void {
+  depart(position: FollowedPosition, { isAwaited, isPathTaken }: { isAwaited: boolean; isPathTaken: boolean }): void {
+    const departed = { position, isAwaited, number: ++this.departures }
     this.forget(position.id)
-    this.departed.set(position.id, { position, number: ++this.departures })
-    if (isAwaited) this.awaited.set(position.path, position.id)
+    this.departed.set(position.id, departed)
+    if (!isPathTaken) this.departedByPath.set(position.path, departed)
     if (this.departed.size > MAX_DEPARTED) this.forget(this.departed.keys().next().value!)
   }
 
@@ -80,14 +85,16 @@ export class Claims {
     return this.departed.get(id)?.position
   }
 
-  awaitedAt(path: string): FollowedPosition | undefined {
-    const id = this.awaited.get(path)
-    return id === undefined ? undefined : this.departedWithId(id)
+  /** For a file that is new at `path`. Returns the one that was there before. */
+  arriveAt(path: string): Departed | undefined {
+    const departed = this.departedByPath.get(path)
+    this.departedByPath.delete(path)
+    return departed
   }
 
   forget(id: string): void {
     const path = this.departedWithId(id)?.path
-    if (path !== undefined && this.awaited.get(path) === id) this.awaited.delete(path)
+    if (path !== undefined && this.departedByPath.get(path)?.position.id === id) this.departedByPath.delete(path)
     this.departed.delete(id)
   }
 

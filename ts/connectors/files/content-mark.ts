@@ -15,7 +15,7 @@ export interface ContentMark {
 
 export const EMPTY_MARK: ContentMark = { length: 0, head: 0, tail: 0 }
 export const END_BYTES = 1024
-const MAX_WHOLE_BYTES = 4 << 20
+export const MAX_WHOLE_BYTES = 4 << 20
 const scratch = Buffer.allocUnsafeSlow(64 << 10)
 
 /** undefined if the file ends before `end`. */

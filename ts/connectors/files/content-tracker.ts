@@ -4,17 +4,26 @@
 // compares its file with the splits of its family, which are all in its task. If the content of one has moved into the
 // file, the two exchange files. After app.log is copied to app.log.1 and truncated, the old split goes on in app.log.1,
 // and the new one reads app.log. No position changes hands, so a checkpoint may come at any time.
-import type { Claimant, Claims } from './claims.js'
+import type { Claimant, Claims, Departed } from './claims.js'
 import { examine, firstHolder, holds, markOf } from './content-mark.js'
 import type { FileIndex, Listing } from './file-index.js'
 import { type FollowedPosition, type SplitTracker, unended } from './follow.js'
-import { warnCopied, warnReplaced } from './follow-warnings.js'
+import { warnCopied, warnReplaced, warnWrittenAgain } from './follow-warnings.js'
 import { type FilePosition, type FollowedFile, ROTATION_GRACE_MS, type Search } from './followed-file.js'
-import { COPY_TIME_SLACK, familyOf, judgeAbsence, judgeNewFile, type Relative } from './identity.js'
+import {
+  COPY_TIME_SLACK,
+  familyOf,
+  isBackup,
+  judgeAbsence,
+  judgeNewFile,
+  keptTime,
+  originalOf,
+  type Relative,
+} from './identity.js'
 import type { ListedFile } from './listing.js'
 import { pause } from './pause.js'
 import type { FileFacts } from './pooled-file.js'
-import { at } from './rotation.js'
+import { at, targetOf } from './rotation.js'
 
 /** How long a file that the source's patterns no longer match is followed after it last grew. */
 const UNLISTED_TIMEOUT_MS = 60_000
@@ -25,6 +34,7 @@ export class ContentTracker implements SplitTracker, Claimant {
   id: string | undefined
   input: FollowedFile | undefined
   wasHandedFile = false
+  isSuperseded = false
   /** The id of the departed file whose position the split has taken over. */
   inherited: string | undefined
   private deletion: { since: number; looks: number } | undefined
@@ -38,13 +48,16 @@ export class ContentTracker implements SplitTracker, Claimant {
     claims.claim(this, id)
   }
 
-  /** Settles what a new split's file is. Returns the position to go on from, if it has been read before. */
-  async begin(): Promise<FollowedPosition | undefined> {
+  /**
+   * Settles what a new split's file is. Returns the position to go on from, if it has been read before, and 'missed' if
+   * it has gone unread.
+   */
+  async begin(): Promise<FollowedPosition | 'missed' | undefined> {
     const copied = new Set<FollowedFile>()
     const began = Date.now()
     for (let size, grew = began; ; await pause(Date.now() - grew, this.signal)) {
       const file = await this.ownFile()
-      if (!file) return undefined
+      if (!file) return this.id === undefined || this.claims.departedWithId(this.id) ? undefined : 'missed'
       const earlier = this.earlierPosition(file)
       if (earlier) return earlier
       const family = this.index.last!.familyOf(file.path)
@@ -66,13 +79,14 @@ export class ContentTracker implements SplitTracker, Claimant {
       }
       if (original && size > 0) warnCopied(file.path, original.name)
       else if (verdict.replaces) warnReplaced(file.path, file.path)
+      for (const { claimant, isReplaced } of relatives) if (isReplaced) this.supersede(claimant, file, listing)
       return undefined
     }
   }
 
   opened(input: FollowedFile): void {
     this.input = input
-    this.wasHandedFile = false
+    this.wasHandedFile = this.isSuperseded = false
     this.deletion = undefined
     this.claims.join(this, familyOf(input.name))
   }
@@ -108,7 +122,7 @@ export class ContentTracker implements SplitTracker, Claimant {
   async statusAtEnd(input: FollowedFile, facts: FileFacts, quietFor: number) {
     const { id } = input.file
     // Two saved splits may name one inode, if it was truncated just before the checkpoint.
-    if (this.id === undefined) this.claims.takeOver(this, id)
+    if (this.id === undefined && !this.isSuperseded) this.claims.takeOver(this, id)
     if (id !== this.id) {
       // Without a handover, this is a copy that has been read to its end, and the truncated original is next.
       const own = this.wasHandedFile ? await this.ownFile() : undefined
@@ -139,7 +153,8 @@ export class ContentTracker implements SplitTracker, Claimant {
     let listing = await this.index.recent(Infinity)
     let lastPath = this.input?.name
     for (let looks = 0, since = Date.now(); this.id !== undefined; looks++) {
-      const listed = listing.find(this.id, lastPath)
+      const listed =
+        listing.find(this.id, lastPath) ?? (looks > 0 && !lastPath ? listing.findUnlisted(this.id) : undefined)
       const [file] = listed ? at(listed.path, this.id) : []
       if (file) return file
       lastPath = listed?.path ?? lastPath
@@ -154,12 +169,8 @@ export class ContentTracker implements SplitTracker, Claimant {
 
   private earlierPosition(file: ListedFile): FollowedPosition | undefined {
     const { path, facts } = file
-    const same = this.claims.departedWithId(facts.id)
-    const awaited = this.claims.awaitedAt(path)
-    // A new delivery may equal the old one, but has a time of its own.
-    const isCopy =
-      awaited && (facts.size > awaited.mark.length || Math.abs(facts.modified - awaited.modified) < COPY_TIME_SLACK)
-    const earlier = same ?? (isCopy && examine(file, (copy) => holds(copy, awaited.mark)) ? awaited : undefined)
+    const before = this.claims.arriveAt(path)
+    const earlier = this.claims.departedWithId(facts.id) ?? (before && positionInCopy(file, before))
     if (earlier) this.inherited = earlier.id
     return earlier && { ...unended(earlier), path, id: facts.id }
   }
@@ -172,6 +183,17 @@ export class ContentTracker implements SplitTracker, Claimant {
     if (theirs !== undefined && listing.byId.has(theirs)) this.claims.claim(this, theirs)
   }
 
+  /**
+   * A log that was moved out of its folder may still be written to. A version behind a link or in an unlisted backup is
+   * not, so its split lets go of it, and after a rollback it is read anew.
+   */
+  private supersede(other: Claimant, { path }: ListedFile, listing: Listing): void {
+    other.isSuperseded = true
+    this.claims.join(other, undefined)
+    if (other.id === undefined || listing.byId.has(other.id)) return
+    if (targetOf(path) !== path || listing.find(other.id, path)) this.claims.claim(other, undefined)
+  }
+
   /** Whether the content is in a file whose new split has yet to exchange files with this one. */
   private awaitsHandover(listing: Listing): boolean {
     const { path, mark } = this.input!.position()
@@ -182,9 +204,19 @@ export class ContentTracker implements SplitTracker, Claimant {
   private moving(file: ListedFile): ListedFile {
     this.wasHandedFile = false
     this.deletion = undefined
-    this.claims.join(this, familyOf(file.path))
+    // A backup stays in the family, where the version that replaces it will look for it.
+    if (!this.isSuperseded && !isBackup(file.path)) this.claims.join(this, familyOf(file.path))
     return file
   }
+}
+
+/** Where to go on, if `file` is the departed one put back. A new delivery may equal that, but has a time of its own. */
+function positionInCopy(file: ListedFile, { position, isAwaited }: Departed): FollowedPosition | undefined {
+  const { mark, modified } = position
+  if (mark.length === 0 || !examine(file, (copy) => holds(copy, mark))) return undefined
+  if (keptTime(file.facts.modified, modified) || (isAwaited && file.facts.size > mark.length)) return position
+  warnWrittenAgain(file.path)
+  return undefined
 }
 
 /** undefined if a file moved meanwhile. `copied` gathers the files of which `file` has been seen to be a copy. */
@@ -195,9 +227,14 @@ function compare(
   copied: Set<FollowedFile>,
 ): (Relative & { claimant: Claimant }) | undefined {
   const input = claimant.input!
-  const { path, mark } = input.position()
-  const own = claimant.id === undefined ? undefined : listing.find(claimant.id, path)
-  const isHeld = examine(file, (candidate) => mark.length > 0 && holds(candidate, mark))
+  const { path, mark, modified } = input.position()
+  const found = claimant.id === undefined ? undefined : listing.find(claimant.id, path)
+  const isSavedOver = found !== undefined && originalOf(found.path) === file.path
+  // A backup that is listed needs a split, so its own must stay with it.
+  const own = isSavedOver && !listing.paths.has(found.path) ? undefined : found
+  const isNextDelivery =
+    !own && file.path !== path && listing.isDelivery(path) && !keptTime(file.facts.modified, modified)
+  const isHeld = examine(file, (candidate) => mark.length > 0 && !isNextDelivery && holds(candidate, mark))
   const isIntact = own !== undefined && examine(own, (original) => holds(original, mark))
   if (isHeld === undefined || isIntact === undefined) return undefined
 
@@ -207,6 +244,6 @@ function compare(
   const looksCopied = mayBeCopy && (isPacked || Boolean(all && examine(own, (original) => holds(original, all))))
   if (looksCopied) copied.add(input)
   else if (isIntact) copied.delete(input)
-  const isReplaced = !own && file.path === path && mark.length > 0
+  const isReplaced = (isSavedOver || (!own && file.path === path)) && mark.length > 0
   return { claimant, length: mark.length, isHeld, isDisplaced: !isIntact, looksCopied, isReplaced }
 }

@@ -1,7 +1,7 @@
 // The listing that all the followed splits of a task share. It decides which files are splits by path and which by id.
 import { basename, dirname, join, sep } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { familyOf, undated } from './identity.js'
+import { familyOf, isBackup, undated } from './identity.js'
 import { type Expansion, fixedPart, type ListedFile } from './listing.js'
 import { inspect } from './pooled-file.js'
 import { oldestFirst, rotationNames, stableEntries, targetOf } from './rotation.js'
@@ -26,6 +26,7 @@ export class Listing {
   private readonly roots: { path: string; isMissing: boolean; isEmpty: boolean }[]
   private readonly unlisted = new Map<string, Map<string, ListedFile>>()
   private families: Map<string, ListedFile[]> | undefined
+  private folders: Set<string> | undefined
 
   constructor(expansions: Expansion[]) {
     const isNamed = (one: Expansion) => one.kind === 'single' && !expansions.some((other) => mayOverlap(other, one))
@@ -50,7 +51,17 @@ export class Listing {
   find(id: string, lastPath: string | undefined): ListedFile | undefined {
     const listed = this.byId.get(id)
     if (listed || lastPath === undefined) return listed
-    return this.unlistedBeside(lastPath).get(id) ?? this.unlistedBeside(targetOf(lastPath)).get(id)
+    return this.unlistedIn(dirname(lastPath)).get(id) ?? this.unlistedIn(dirname(targetOf(lastPath))).get(id)
+  }
+
+  /** A file that was renamed before its split learnt its path, if it is still in one of the source's folders. */
+  findUnlisted(id: string): ListedFile | undefined {
+    this.folders ??= new Set([
+      ...this.roots.map(({ path }) => path),
+      ...Array.from(this.paths, (path) => dirname(path)),
+    ])
+    const file = Array.from(this.folders, (folder) => this.unlistedIn(folder).get(id)).find(Boolean)
+    return file && !isBackup(file.path) ? file : undefined
   }
 
   /** The file at `path` and its rotations, as far as they were written since then and are not listed. */
@@ -60,7 +71,7 @@ export class Listing {
     const isRotation = (name: string) => name === basename(target) || isOther(name)
     const isWanted = (file: ListedFile) =>
       file.facts.modified >= since && isRotation(basename(file.path)) && !this.byId.has(file.facts.id)
-    return oldestFirst([...this.unlistedBeside(target).values()].filter(isWanted))
+    return oldestFirst([...this.unlistedIn(dirname(target)).values()].filter(isWanted))
   }
 
   /** A dated name belongs to the undated one only if that is listed: deliveries are dated too, and must spread out. */
@@ -70,13 +81,18 @@ export class Listing {
     return this.paths.has(original) ? original : family
   }
 
+  /** See `Named`. */
+  isDelivery(path: string): boolean {
+    const family = this.familyOf(path)
+    return family !== path && !this.paths.has(family)
+  }
+
   family(path: string): ListedFile[] {
     this.families ??= groupBy(this.byId.values(), (file) => this.familyOf(file.path))
     return this.families.get(this.familyOf(path)) ?? []
   }
 
-  private unlistedBeside(path: string): ReadonlyMap<string, ListedFile> {
-    const folder = dirname(path)
+  private unlistedIn(folder: string): ReadonlyMap<string, ListedFile> {
     if (!this.unlisted.has(folder)) {
       const files = stableEntries(folder, (name) => !this.paths.has(join(folder, name)))
       this.unlisted.set(folder, new Map(files.map((file) => [file.facts.id, file])))

@@ -18,6 +18,41 @@ export function warnCopied(path: string, original: string): void {
   )
 }
 
+export function warnWrittenAgain(path: string): void {
+  warn(
+    'FILE_COPIED',
+    `${path} starts with the lines of a file that was there before, and is read as a new file, so those come again. ` +
+      'To have a file go on where it was, put it back with its modification time, as mv and cp -p do.',
+  )
+}
+
+export function warnForgotten(path: string): void {
+  warn(
+    'FILE_COPIED',
+    `${path} is read as a new file, but is older than the gone files that the job remembers. If it was read before it ` +
+      'went away, its lines come again, as will those of other such files. Keep files that were read out of the ' +
+      'followed paths.',
+  )
+}
+
+export function warnMissed(patterns: readonly string[]): void {
+  warn(
+    'FILE_GONE',
+    `A file of ${patterns.join(', ')} was listed, and had gone before it could be opened, as others may. Its lines are ` +
+      'not read unless it comes back. Leave a file in place until it has been read, and start the names of temporary ' +
+      'files with a dot.',
+  )
+}
+
+export function warnWrapped(patterns: readonly string[]): void {
+  warn(
+    'FILE_SOURCE_WRAPPED',
+    `The fileSource() of ${patterns.join(', ')} is read through another source, which hides from the job how followed ` +
+      'files move. Lines may come again after files are moved or copied, and a file that is moved back may stay unread. ' +
+      'Wrap it as { ...source, read }, and pass its splits and positions on as they are.',
+  )
+}
+
 export function warnCutOff(path: string, line: number): void {
   warn(
     'FILE_REPLACED',

@@ -1,5 +1,5 @@
 // The bytes of one followed file, wherever they move, until the file is rotated away or its content is gone.
-import { type ContentMark, firstHolder, hasEnds, holds, markOf } from './content-mark.js'
+import { type ContentMark, firstHolder, hasEnds, holds, markOf, MAX_WHOLE_BYTES } from './content-mark.js'
 import type { AbsenceVerdict } from './identity.js'
 import { type Chunks, NOTHING_NOW, type RawInput } from './input.js'
 import type { ListedFile } from './listing.js'
@@ -102,7 +102,7 @@ export class FollowedFile implements RawInput {
       }
       this.size = facts.size
       if ((facts.size !== offset || facts.modified !== this.modified) && (await this.moveToCopy())) continue
-      if (offset === 0 && this.mark.length === 0) offset = this.hole = await this.holeBefore(facts.size)
+      if (this.mark.length === 0) offset = this.hole = await this.holeBefore(facts)
       const before = offset
       for await (const chunk of this.file.chunks(offset, facts.size)) {
         if (!this.advance(offset + chunk.length)) break
@@ -155,7 +155,7 @@ export class FollowedFile implements RawInput {
     if (changed && (!inFull || mayChangeUnseen))
       this.compareAt = Math.min(this.compareAt, now + FILE_CLOCK_TICK_MS + mark.length / COMPARED_BYTES_PER_MS)
     // A mark that was saved without `whole` gets it here.
-    if (mark.whole === undefined) this.mark = markOf(file, mark.length) ?? mark
+    if (mark.whole === undefined && mark.length <= MAX_WHOLE_BYTES) this.mark = markOf(file, mark.length) ?? mark
     return true
   }
 
@@ -167,10 +167,14 @@ export class FollowedFile implements RawInput {
     return true
   }
 
-  /** One zero is no hole, nor are the two of a byte-order mark: UTF-16 and UTF-32 start so. */
-  private async holeBefore(size: number): Promise<number> {
+  /**
+   * One zero is no hole, nor are the two of a byte-order mark: UTF-16 and UTF-32 start so. It is measured until text has
+   * been read, since a writer may set a file's size first and then fill it from the start.
+   */
+  private async holeBefore({ size, modified }: FileFacts): Promise<number> {
     const head = this.file.read(Buffer.alloc(Math.min(4, size)), 0).toString('hex')
     if (!head.startsWith('0000') || head === '0000feff') return 0
+    if (size === this.hole && modified === this.modified) return size
     let zeros = 0
     for await (const chunk of this.file.chunks(0, size)) {
       this.signal.throwIfAborted()

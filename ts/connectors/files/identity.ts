@@ -8,7 +8,7 @@ import { basename, sep } from 'node:path'
 /** How long a file that is rewritten in place may take to hold again what it held. */
 const REWRITE_MS = 200
 /** How long a file must stay away to count as gone. The listing for new splits must see it missing meanwhile. */
-const ABSENCE_MS = 1500
+export const ABSENCE_MS = 1500
 const ABSENCE_LOOKS = 3
 /** How long a split waits for the listing to bring it the file to which its content has gone. */
 const HANDOVER_MS = 10_000
@@ -28,9 +28,21 @@ export function undated(path: string): string {
   return path.replace(/[._-]\d[\d._T-]*(\.[a-z]\w*)$/i, '$1')
 }
 
+const BACKUP_SUFFIX = /~$|\.(bak|orig)$/
+
 /** What an editor calls the version that it has replaced. That is no rotation. */
 export function isBackup(path: string): boolean {
-  return /~$|\.(bak|orig)$/.test(path)
+  return BACKUP_SUFFIX.test(path)
+}
+
+/** undefined unless `path` is a backup. */
+export function originalOf(path: string): string | undefined {
+  return isBackup(path) ? path.replace(BACKUP_SUFFIX, '') : undefined
+}
+
+/** Whether a file has the time of another, as a copy may. Tools keep times to the millisecond, or only to the second. */
+export function keptTime(copy: number, original: number): boolean {
+  return Math.abs(copy - original) < 1000 || copy === original - (original % 1e6)
 }
 
 /** What a look for a split's content found, if not the content. */
@@ -67,7 +79,7 @@ export interface Relative {
   isDisplaced: boolean
   /** The new file is named as a copy of the split's, and starts as that does. */
   looksCopied: boolean
-  /** The new file has the path of the split's, which is gone. */
+  /** The new file has the path of the split's, which is gone or has become a backup. */
   isReplaced: boolean
 }
 
@@ -97,6 +109,8 @@ export interface Dated {
 
 export interface Named extends Dated {
   family: string
+  /** It is numbered, and no file has the name without the number: batch.002 is a delivery, and not a rotation. */
+  isDelivery?: boolean
 }
 
 /** How many names two paths share at their ends. */
@@ -136,9 +150,9 @@ export function pairByContent<Split extends Named, File extends Named>(
 }
 
 function closenessOf(split: Named, file: Named): number {
-  // Copying tools keep times to the millisecond, or only to the second.
-  const keptTime =
-    Math.abs(file.modified - split.modified) < 1000 || file.modified === split.modified - (split.modified % 1e6)
+  const names = file.isDelivery && split.path !== split.family ? 'path' : 'family'
   const sameName = basename(split.path) === basename(file.path)
-  return 4 * sharedEnding(split.family, file.family) + 2 * Number(sameName) + Number(keptTime)
+  return (
+    4 * sharedEnding(split[names], file[names]) + 2 * Number(sameName) + Number(keptTime(file.modified, split.modified))
+  )
 }

@@ -86,20 +86,29 @@ function walk(folder: string, seen: Set<string>): ListedFile[] {
 /** Followed folders are listed again and again. */
 const reportedPaths = new Set<string>()
 
+function isUnreported(path: string): boolean {
+  return !reportedPaths.has(path) && Boolean(reportedPaths.add(path))
+}
+
 /** Node lists a name that is not UTF-8 with U+FFFD in it, and finds nothing under that name. Warns of such a path. */
 function canBeNamed(path: string): boolean {
   if (!path.includes('\uFFFD') || inspect(path)) return true
-  if (!reportedPaths.has(path)) {
-    reportedPaths.add(path)
+  if (isUnreported(path))
     warn('FILE_NAME_UNREADABLE', `${path} is not read, as its name is not valid UTF-8. Rename it, as convmv does.`)
-  }
   return false
 }
 
 /** A glob passes over a folder that it cannot enter, without a word. */
-const readdirOfGlob = ((...args: Parameters<typeof readdir>) => {
-  canBeNamed(String(args[0]))
-  readdir(...args)
+const readdirOfGlob = ((folder: string, options: object, done: (error: Error | null, entries: unknown) => void) => {
+  readdir(folder, options, (error, found) => {
+    if (error && canBeNamed(folder) && !isMissing(error) && isUnreported(folder)) {
+      warn(
+        'FOLDER_UNREADABLE',
+        `${resolve(folder)} is not read, as it cannot be listed (${error.code}). Let the job read it, or use a glob that stays out of it.`,
+      )
+    }
+    done(error, found)
+  })
 }) as typeof readdir
 
 function isFile(entry: { path: string; facts: FileFacts | undefined }): entry is ListedFile {

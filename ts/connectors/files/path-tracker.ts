@@ -1,12 +1,12 @@
 // A path that the user named is one split, which goes from each file to the one that replaces it, in order.
-import { dirname } from 'node:path'
+import { basename, dirname } from 'node:path'
 import { firstHolder } from './content-mark.js'
 import type { SplitTracker } from './follow.js'
 import { type FilePosition, type FollowedFile, ROTATION_GRACE_MS, type Search } from './followed-file.js'
 import { COPY_TIME_SLACK, isBackup, judgeAbsence } from './identity.js'
 import type { ListedFile } from './listing.js'
 import type { FileFacts } from './pooled-file.js'
-import { at, nextRotation, renamed, rotations, targetOf } from './rotation.js'
+import { at, nextRotation, renamed, rotationNames, rotations, targetOf } from './rotation.js'
 
 export class PathTracker implements SplitTracker {
   readonly isOneOfMany = false
@@ -48,7 +48,8 @@ export class PathTracker implements SplitTracker {
       // An editor saves by replacing the file, and a deployment by moving a link. A rotated log is another file, even
       // if it starts with the same lines.
       const { mark } = input.position()
-      const successor = !rotated && current && mark.length > 0 && firstHolder([current], mark)
+      const successor =
+        (!rotated || this.wasLinkedTo(rotated.path)) && current && mark.length > 0 && firstHolder([current], mark)
       if (successor) return successor === 'moving' ? 'replaced' : successor
       const later = this.rotatedAfter({ path: file.path, id: file.id, modified })
       if (later && Date.now() - modified / 1000 >= ROTATION_GRACE_MS) return 'done'
@@ -79,6 +80,12 @@ export class PathTracker implements SplitTracker {
     const unmoved = at(file.path, file.id)
     const found = unmoved.length > 0 ? unmoved : renamed(place, file.id)
     return found.filter(({ path }) => dirname(path) === dirname(place) && !isBackup(path))
+  }
+
+  /** Whether the path is a link that has been moved from that file to another in its folder. */
+  private wasLinkedTo(old: string): boolean {
+    const target = targetOf(this.path)
+    return target !== this.path && !rotationNames(target)(basename(old))
   }
 
   private hasBackup(id: string): boolean {

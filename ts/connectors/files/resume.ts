@@ -8,7 +8,7 @@ import { END_BYTES, examine, firstHolder, hasEnds, holds } from './content-mark.
 import { groupBy, idOfSplit, type Listing, splitOfId } from './file-index.js'
 import { type FollowedPosition, unended } from './follow.js'
 import { warnGone, warnReplaced } from './follow-warnings.js'
-import { closestPath, COPY_TIME_SLACK, type Named, pairByContent } from './identity.js'
+import { closestPath, COPY_TIME_SLACK, isBackup, keptTime, type Named, originalOf, pairByContent } from './identity.js'
 import type { ListedFile } from './listing.js'
 import { at } from './rotation.js'
 
@@ -43,6 +43,8 @@ class Restore<S extends Split> {
   /** The named paths that no split has yet. */
   private readonly newPaths: Set<string>
   private readonly takenIds = new Set<string>()
+  /** The paths whose files have become listed backups. */
+  private readonly savedOver: string[] = []
 
   constructor(
     private readonly listing: Listing,
@@ -58,9 +60,10 @@ class Restore<S extends Split> {
 
   matchByInode(splits: Saved<S>[]): Saved<S>[] | undefined {
     const missing: Saved<S>[] = []
+    const copies = this.copiesPutBack(splits)
     for (const saved of splits) {
       const { id, mark, modified, ended } = saved.position
-      const target = this.targets.get(id)
+      const target = this.targets.get(copies.get(saved) ?? id)
       const check = target?.modified === modified ? hasEnds : holds
       const isHeld = target !== undefined && examine(target.file, (file) => check(file, mark))
       if (isHeld === undefined) return undefined
@@ -73,8 +76,10 @@ class Restore<S extends Split> {
   matchByContent(splits: Saved<S>[], headerLines: number): Saved<S>[] | undefined {
     const { listing } = this
     // A file that was rotated to a name that is not listed is not missing, whatever has come in its place.
-    const isRotated = ({ id, path }: FollowedPosition) =>
-      listing.rootAbove(path) !== undefined && !listing.byId.has(id) && (listing.find(id, path)?.path ?? path) !== path
+    const isRotated = ({ id, path }: FollowedPosition) => {
+      const now = listing.find(id, path)?.path ?? path
+      return listing.rootAbove(path) !== undefined && !listing.byId.has(id) && now !== path && !isBackup(now)
+    }
     const sought = splits.filter(({ position }) => !position.ended && position.mark.length > 0 && !isRotated(position))
     const holders = holdersOf(sought, [...this.targets.values()])
     if (!holders) return undefined
@@ -93,7 +98,10 @@ class Restore<S extends Split> {
     const unread = new Set(Array.from(this.targets.values(), ({ path }) => path))
     const gone: string[] = []
     let departed = 0
-    for (const { split, position, family } of splits) {
+    for (const path of this.savedOver) if (unread.has(path)) warnReplaced(path, path)
+    // They end again in this order, and the oldest are forgotten first.
+    const byEnd = splits.toSorted((first, second) => (first.position.endedAt ?? 0) - (second.position.endedAt ?? 0))
+    for (const { split, position, family } of byEnd) {
       const { id, path } = position
       if (split.ended && ++departed > MAX_DEPARTED) continue
       if (idOfSplit(split.name) === undefined && !listing.paths.has(split.name)) {
@@ -114,13 +122,29 @@ class Restore<S extends Split> {
     if (gone.length > 0) warnGone(gone)
   }
 
+  /** For splits that had ended, the ids of new files that have the path and the time of theirs. */
+  private copiesPutBack(splits: Saved<S>[]): Map<Saved<S>, string> {
+    const copies = new Map<Saved<S>, string>()
+    const savedIds = new Set(splits.map(({ position }) => position.id))
+    const byPath = groupBy(splits, ({ path }) => path)
+    for (const [id, { path, modified }] of this.targets) {
+      const [saved, ...others] = byPath.get(path) ?? []
+      // After another version has had the path, the return of an earlier one is an edit.
+      const hasLeft = saved?.position.ended && others.length === 0 && !this.targets.has(saved.position.id)
+      if (hasLeft && !savedIds.has(id) && keptTime(modified, saved.modified)) copies.set(saved, id)
+    }
+    return copies
+  }
+
   private offer(name: string, file: ListedFile): void {
     const { path, facts } = file
-    this.targets.set(facts.id, { name, file, path, family: this.listing.familyOf(path), modified: facts.modified })
+    const [family, isDelivery] = [this.listing.familyOf(path), this.listing.isDelivery(path)]
+    this.targets.set(facts.id, { name, file, path, family, isDelivery, modified: facts.modified })
   }
 
   private take({ split, position }: Saved<S>, { name, path, file }: Target): void {
     const { id } = file.facts
+    if (originalOf(path) === position.path) this.savedOver.push(position.path)
     this.add(split, name, { ...unended(position), path, id })
     this.targets.delete(id)
     this.takenIds.add(id)
@@ -142,19 +166,16 @@ function isTraceable({ id, path, modified, mark }: FollowedPosition, listing: Li
 /** A split that has read nothing is left to the listing. Of two splits of one file, the one that got further counts. */
 function furthestFirst<S extends Split>(splits: S[], listing: Listing): Saved<S>[] {
   return splits
-    .flatMap((split) => {
-      const position = split.position && (split.ended ? { ...split.position, ended: true as const } : split.position)
-      return position
-        ? [
-            {
-              split,
-              position,
-              path: position.path,
-              family: listing.familyOf(position.path),
-              modified: position.modified,
-            },
-          ]
-        : []
+    .filter(({ position }) => position !== undefined)
+    .map((split) => {
+      const position = split.ended ? { ...split.position!, ended: true as const } : split.position!
+      return {
+        split,
+        position,
+        path: position.path,
+        family: listing.familyOf(position.path),
+        modified: position.modified,
+      }
     })
     .toSorted((first, second) => second.position.offset - first.position.offset)
 }
