@@ -30,3 +30,16 @@ for (const parallelism of [1, 2]) {
     }
   })
 }
+
+test('checkpoint() counts the collected records that a filter drops', async (t) => {
+  const [context, sink] = [gate(), memorySink()]
+  const build = (env) =>
+    pushed(env, context)
+      .filter((n) => n % 100 === 0)
+      .sinkTo(sink)
+  const job = await hosted(t, build, { checkpointing: onDemand(t) })
+  const ctx = await context.opened
+  for (const n of range(3000)) ctx.collect(n)
+  await job.checkpoint()
+  t.is(sink.output().length, 30)
+})
