@@ -31,3 +31,15 @@ test.serial('state is refused where the addon can only give copies of its memory
   const build = (env) => env.fromData([1]).keyBy(String).process(counting())
   await t.throwsAsync(run(t, build), { message: /forbids such external buffers.*Node\.js/ })
 })
+
+for (const [kind, reader] of [
+  ['list', 'records'],
+  ['map', 'records'],
+  ['value', 'records'],
+  ['value', 'visit'],
+]) {
+  test.serial(`${kind} state that outgrows the heap within a batch is spilled, and read by ${reader}`, async (t) => {
+    const args = ['--max-old-space-size=64', moduleAt('large-live-state'), kind, reader]
+    t.is((await promisify(execFile)(process.execPath, args)).stdout, '2000000\n')
+  })
+}

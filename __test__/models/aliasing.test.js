@@ -1,4 +1,4 @@
-// Values that stay decoded between callbacks must behave as if they had been stored as bytes.
+// Values that stay live between callbacks must behave as if they had been stored as bytes.
 import { once } from 'node:events'
 import test from 'ava'
 import * as tailrace from 'tailrace'

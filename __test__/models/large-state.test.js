@@ -33,7 +33,7 @@ test.serial('maps grow beyond 4,096 entries and shrink again', (t) =>
   matchesModel(t, 6, stateOperations({ kinds: ['map'], fills: [5, 4090, 4200] }), [push(0, ['map', 'fill', 0, 4200])]),
 )
 
-test.serial('more than 16,384 keys come, change and go between checkpoints', async (t) => {
+test.serial('thousands of keys come, change and go between checkpoints', async (t) => {
   const keys = range(17_000).map((i) => (i % 3 === 0 ? `key ${i}` : i))
   const every = (nth, ...operations) => keys.filter((_, i) => i % nth === 0).map((key) => push(key, ...operations))
   const script = [
@@ -52,7 +52,7 @@ test.serial('more than 16,384 keys come, change and go between checkpoints', asy
   t.true(outputs.length > 2 * keys.length)
 })
 
-test.serial('changes made in place survive eviction from a cache of 16 MiB', async (t) => {
+test.serial('changes made in place to large values survive checkpoints', async (t) => {
   const box = (n) => [n, 40_000]
   const keys = range(160)
   const inBatches = (...operations) =>

@@ -1,4 +1,4 @@
-// Overlapping windows keep small flat accumulators decoded. The ids here are text, which stops being small as it grows.
+// Overlapping windows keep small accumulators live. The ids here are text, which stops being small as it grows.
 import test from 'ava'
 import fc from 'fast-check'
 import { SlidingEventTimeWindows } from 'tailrace'
@@ -69,7 +69,7 @@ test.serial('accumulators stay right when the keys become many, and few again', 
     await job.watermark('in', 40 * round)
   }
   await job.watermark('in', 1000)
-  const counted = new Map()
-  for (const { value } of job.take('out')) counted.set(value.key, (counted.get(value.key) ?? 0) + value.count)
+  const counted = new Map([...pushed.keys()].map((key) => [key, 0]))
+  for (const { value } of job.take('out')) counted.set(value.key, counted.get(value.key) + value.count)
   t.deepEqual(counted, new Map([...pushed].map(([key, records]) => [key, 50 * records])))
 })

@@ -5,7 +5,7 @@ import { answerFor, lookUp } from '../../dist/state/handles/look-up.js'
 import { KeyedStore } from '../../dist/state/store/keyed-store.js'
 import { readPayload } from '../../dist/state/store/payload.js'
 
-test("a query of one state neither writes back nor copies the key's other states", (t) => {
+test("a query of one state neither spills nor copies the key's other states", (t) => {
   const store = new KeyedStore(1, 0, 1)
   t.teardown(() => store.close())
   const states = new DeclaredStates(store)
@@ -16,14 +16,14 @@ test("a query of one state neither writes back nor copies the key's other states
   states.get(small).handle.update({ n: 1 })
   store.eventTimers.register(store.currentSlot(), 7)
   store.endCallback()
-  // The large value is now cached, so this change is not yet in its cell.
+  // The large value is now live, so this change is not yet in its cell.
   store.selectKey('key')
   states.get(large).handle.value().text += 'y'
   store.endCallback()
   store.endBatch()
 
   t.deepEqual(answerFor(small, lookUp(store, 'small', 'key')), { n: 1 })
-  t.true(states.get(large).column.decoded[0].dirty)
+  t.true(store.live.bytes() > 5000)
 
   const columns = store.columns.map(({ info }) => info)
   const sectionsOf = (stateName) => {

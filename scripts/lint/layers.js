@@ -22,7 +22,7 @@ const LAYERS = {
   ],
   'ts/hosts': [['flink', 'test', 'dry-run'], ['module'], ['threads'], ['*'], ['rpc']],
   'ts/runtime': [['local-deployment'], ['coordinator', 'executor'], ['task'], ['*']],
-  'ts/operators': [['kinds'], ['sources', 'sinks', 'windows', 'broadcast'], ['*'], ['core']],
+  'ts/operators': [['kinds'], ['sources', 'sinks', 'windows', 'interval-join', 'broadcast'], ['*'], ['core']],
   'ts/connectors': [['files', 'kafka', 'mysql', 'postgres'], ['formats', 'sql'], ['*']],
   'ts/state': [['broadcast'], ['handles'], ['store']],
 }

@@ -7,10 +7,6 @@ import { ValueWriter } from './writer.js'
 
 /** An estimate is at least half the encoded size, so a value estimated below this is within the limit. */
 const MAX_SAFE_ESTIMATE_BYTES = Limit.ValueBytes / 2
-const MAX_FLAT_FIELDS = 12
-const MAX_FLAT_STRING_LENGTH = 64
-/** About what a value that passes `isSmallAndFlat` takes. */
-export const FLAT_BYTES = 64
 
 /**
  * Checks that a value could be encoded, throwing what encoding would, and estimates its size in bytes.
@@ -26,20 +22,6 @@ export function measureValue(value: unknown, budget: number): number {
   }
   if (left >= 0) return room - left
   return budget <= MAX_SAFE_ESTIMATE_BYTES ? Infinity : measureByWriting(value, budget)
-}
-
-/** A quicker test for the commonest case: a scalar, or a plain object of scalars, with no long string. */
-export function isSmallAndFlat(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return isSmallScalar(value)
-  if (value.constructor !== Object || Object.getPrototypeOf(value) !== Object.prototype) return false
-  let fields = 0
-  for (const name in value) if (!isSmallScalar((value as Fields)[name]) || ++fields > MAX_FLAT_FIELDS) return false
-  return true
-}
-
-function isSmallScalar(value: unknown): boolean {
-  if (typeof value === 'string') return value.length <= MAX_FLAT_STRING_LENGTH
-  return typeof value === 'number' || typeof value === 'boolean' || value === null || value === undefined
 }
 
 function measureByWriting(value: unknown, budget: number): number {

@@ -40,6 +40,13 @@ export class ValueWriter extends ByteWriter {
     this.start = -1
   }
 
+  /** Appends bytes that another writer holds, and takes on the shapes that they may use. */
+  copy(source: ValueWriter, from: number, to: number): void {
+    for (const shape of source.shapes.members) this.shapes.add(shape)
+    this.reserve(to - from)
+    this.position += source.bytes.copy(this.bytes, this.position, from, to)
+  }
+
   /** For generated code. `depth` counts the objects around `value`. */
   nested(value: unknown, depth: number): void {
     if (typeof value === 'object') {

@@ -15,7 +15,7 @@ interface BatchCalls {
   takeReleasedPages(): number[]
   addColumn(layout: Layout, expiring: boolean): number
   chunk(column: number | undefined, number: number): Address
-  resolve(keys: Uint8Array, ends: Uint32Array, slots: Uint32Array): number
+  resolve(keys: Uint8Array, ends: Uint32Array, slots: Uint32Array): void
   visit(column: number): Uint32Array
   entries(column: number): number
   keyCount(): number

@@ -8,7 +8,7 @@ import { keyedBroadcastProcessKind } from './broadcast/keyed-broadcast-process.j
 import type { Operator } from './core/operator.js'
 import type { OperatorKind, VisibleDescriptors } from './core/operator-kind.js'
 import type { JobContext } from './core/setup.js'
-import { intervalJoinKind } from './interval-join.js'
+import { intervalJoinKind } from './interval-join/operator.js'
 import { keyedProcessKind } from './keyed-process.js'
 import { mapAsyncKind } from './map-async.js'
 import { processKind } from './process.js'

@@ -92,7 +92,7 @@ export abstract class VersionedOperator<Spec extends VersionedSpec> extends Keye
 
   private moveItems(from: Column, to: Column, slot: number, rewrite: (cell: Address) => void): void {
     for (let item = from.first(slot); item !== 0; item = from.next(item)) {
-      const isEmpty = this.store.cells.isEmpty(from.valueCell(item))
+      const isEmpty = this.store.memory.isEmpty(from.valueCell(item))
       if (!isEmpty) rewrite(from.valueCell(item))
       const moved = isEmpty ? to.insert(slot, from.time(item)) : to.insertWritten(slot, from.time(item))
       to.setSecondTime(moved, from.secondTime(item))

@@ -1,5 +1,5 @@
 // The aggregate and reduce functions that the job and the model share. Each accumulator takes another path through
-// the state's caches: `growing` and `map` grow past LARGE_VALUE_BYTES, and `turning` crosses it in both directions.
+// the state's tiers: `growing` and `map` grow past LARGE_VALUE_BYTES, and `turning` crosses it in both directions.
 import { mix } from './chance.js'
 import { digest } from './text.js'
 

@@ -6,7 +6,7 @@ const SEEDS = {
   217: 'broadcast rules and a window join',
   214: 'rules in event-time order and a session co-group',
   229: 'windows over large values',
-  244: 'more keys than the state cache holds',
+  244: 'tens of thousands of keys',
   10015: 'a sliding window and an interval join, interrupted amid timers',
 }
 

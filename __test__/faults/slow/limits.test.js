@@ -86,3 +86,18 @@ test.serial('a source with 300,000 splits ends, since ending one does not walk t
   await run(t, (env) => env.fromSource(source).addSink(() => void read++))
   t.is(read, 300_000)
 })
+
+test.serial('a list that is larger than any one value may be can be read', async (t) => {
+  const [chunks, lengths] = [new ListStateDescriptor('chunks'), []]
+  function processElement(n, ctx) {
+    if (n < 300) ctx.getState(chunks).add(new Uint8Array(1 << 20))
+    else lengths.push(ctx.getState(chunks).get().length)
+  }
+  await run(t, (env) =>
+    env
+      .fromData(range(301))
+      .keyBy(() => 'upload')
+      .process({ processElement }),
+  )
+  t.deepEqual(lengths, [300])
+})

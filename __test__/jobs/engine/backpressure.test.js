@@ -329,29 +329,6 @@ for (const [kind, extra] of Object.entries({ storable: 'text', unstorable: one }
   })
 }
 
-test('applyToKeyedState does not keep all that it has visited decoded', async (t) => {
-  const [large, first, second] = [new ValueStateDescriptor('large'), [], []]
-  const fn = {
-    processElement: (_key, ctx) => ctx.getState(large).update({ visits: 0, bytes: new Uint8Array(100_000) }),
-    processBroadcastElement(_rule, ctx) {
-      for (const values of [first, second]) {
-        ctx.applyToKeyedState(large, (_key, state) => {
-          const value = state.value()
-          value.visits++
-          state.update(value)
-          values.push(value)
-        })
-      }
-    },
-  }
-  await run(t, (env) => {
-    const rules = numbers(env, 1, () => 7).broadcast(RULES)
-    numbers(env, 400).keyBy(Number).connect(rules, { ordering: 'event-time' }).process(fn)
-  })
-  t.is(second.filter(({ visits }) => visits === 2).length, 400)
-  t.true(second.some((value, at) => value !== first[at]))
-})
-
 test('a generator that throws after it was resumed fails on its own record', async (t) => {
   function* failing() {
     yield* range(20_000)

@@ -118,13 +118,11 @@ impl Store {
         Ok(self.open()?.chunks(column.map(|column| column as usize))[number as usize] as i32)
     }
 
-    /// Returns the number of keys in the store.
     #[napi(catch_unwind)]
-    pub fn resolve(&mut self, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<u32> {
+    pub fn resolve(&mut self, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<()> {
         let mut store = self.open()?;
         // SAFETY: as in `assign_key_groups`.
-        store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(to_js)?;
-        Ok(store.key_count())
+        store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(to_js)
     }
 
     #[napi(catch_unwind)]

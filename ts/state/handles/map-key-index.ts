@@ -6,13 +6,16 @@ import { KeyMap } from '../../codec/keys.js'
 const MAX_SHARED_KEYS = 16
 
 /**
- * Numbers the keys of a decoded map. The maps of one state mostly use the same few keys, such as the names of rules, so
+ * Numbers the keys of a live map. The maps of one state mostly use the same few keys, such as the names of rules, so
  * they share one numbering, which stays in the processor's cache, until one of them needs a key that does not fit.
  */
 export class MapKeyIndex {
   readonly keys: Key[] = []
   readonly shared: boolean
   private readonly indexes = new KeyMap<number>()
+  /** The last scalar key that was found, since a change usually follows a `get` of the same key. NaN equals no key. */
+  private lastKey: Key = NaN
+  private lastIndex = 0
 
   constructor(shared: boolean) {
     this.shared = shared
@@ -20,7 +23,11 @@ export class MapKeyIndex {
 
   /** Throws if `key` is not a valid key. */
   of(key: Key): number | undefined {
-    return this.indexes.get(key)
+    if (key === this.lastKey) return this.lastIndex
+    const index = this.indexes.get(key)
+    if (index === undefined || typeof key === 'object') return index
+    this.lastKey = key
+    return (this.lastIndex = index)
   }
 
   isFull(): boolean {

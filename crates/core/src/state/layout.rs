@@ -29,7 +29,7 @@ shared! {
     /// The bytes of the longest key that its row holds.
     INLINE_KEY: usize = 16;
 
-    /// The top bit of a cell's second word: JavaScript holds the decoded value, and the slot must stay.
+    /// The top bit of a cell's second word: its content is in JavaScript's live tier, and the slot must stay.
     PINNED: u32 = 1 << 31;
     LENGTH_MASK: u32 = !PINNED;
 

@@ -16,7 +16,7 @@ const SLOTS_PER_PREFETCH: usize = 64;
 
 impl Store {
     /// A log for each key group that the store owns: of all keys if `whole`, else of the changes since the last
-    /// snapshot that had `track`. Values that JavaScript holds decoded must have been written back.
+    /// snapshot that had `track`. The live tier must have been spilled.
     ///
     /// Processing waits for the snapshot, which costs O(keys written), plus a bit for each slot.
     pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Vec<u8>>> {

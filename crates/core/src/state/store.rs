@@ -149,10 +149,10 @@ impl Store {
         Ok(())
     }
 
-    /// The slots that have something in this column. Each counts as touched.
+    /// The slots that have something in this column, or are pinned in it. Each counts as touched.
     pub fn visit(&mut self, column: usize) -> Vec<u32> {
         let column = &self.columns[column];
-        let slots: Vec<u32> = (0..self.keys.slots()).filter(|&slot| column.len(&self.heap, slot) > 0).collect();
+        let slots: Vec<u32> = (0..self.keys.slots()).filter(|&slot| column.needs_slot(&self.heap, slot)).collect();
         self.touched.extend(&slots);
         slots
     }

@@ -1,24 +1,20 @@
-import type { JoinContext, JoinProcessor } from '../api/functions.js'
-import { justAfter, justBefore } from '../base/adjacent-numbers.js'
-import type { Key } from '../base/values.js'
-import type { Column, Item } from '../state/store/column.js'
-import { BasicContext } from './core/contexts.js'
-import { requireTimestamp } from './core/failures.js'
-import { checkIgnoredResult } from './core/ignored-results.js'
-import { classNameOf, type OperatorKind } from './core/operator-kind.js'
-import { VersionedOperator, type VersionedSpec } from './versioned-operator.js'
+import type { JoinContext, JoinProcessor } from '../../api/functions.js'
+import type { Key } from '../../base/values.js'
+import type { Column, Item } from '../../state/store/column.js'
+import type { LiveState } from '../../state/store/live-tier.js'
+import { LIVE_SLOTS } from '../../state/store/tier-limits.js'
+import { BasicContext } from '../core/contexts.js'
+import { requireTimestamp } from '../core/failures.js'
+import { checkIgnoredResult } from '../core/ignored-results.js'
+import { classNameOf, type OperatorKind } from '../core/operator-kind.js'
+import { VersionedOperator, type VersionedSpec } from '../versioned-operator.js'
+import { type Interval, reachesOf } from './interval.js'
+import { LiveSide, MATCHED } from './live-side.js'
 
 const LEFT = 0
-const MATCHED = 1
 
-export interface IntervalJoinSpec extends VersionedSpec {
+export interface IntervalJoinSpec extends VersionedSpec, Interval {
   fn: JoinProcessor<any, any, any, any>
-  /** An exclusive bound has been moved inward by 1, as in Flink, for the time at which a record is freed. */
-  lower: number
-  upper: number
-  /** An exclusive bound as it was given, by which records are paired. Absent for an inclusive one. */
-  exclusiveLower?: number
-  exclusiveUpper?: number
   /** Whether the unmatched records of each input are emitted. */
   outer: readonly [boolean, boolean]
   lateTags: readonly (string | undefined)[]
@@ -36,23 +32,6 @@ export const intervalJoinKind: OperatorKind<IntervalJoinSpec> = {
     lateTags,
     awaitsEventTime: 'records',
   }),
-}
-
-/** Where the partners of one input's records lie, relative to their timestamps. */
-interface Reach {
-  readonly from: number
-  readonly to: number
-  readonly excludesFrom: boolean
-  readonly excludesTo: boolean
-}
-
-function reachesOf({ lower, upper, exclusiveLower, exclusiveUpper }: IntervalJoinSpec): Reach[] {
-  const [from, to] = [exclusiveLower ?? lower, exclusiveUpper ?? upper]
-  const [excludesFrom, excludesTo] = [exclusiveLower !== undefined, exclusiveUpper !== undefined]
-  return [
-    { from, to, excludesFrom, excludesTo },
-    { from: -to, to: -from, excludesFrom: excludesTo, excludesTo: excludesFrom },
-  ]
 }
 
 class PairContext extends BasicContext implements JoinContext<Key> {
@@ -82,8 +61,12 @@ class PairContext extends BasicContext implements JoinContext<Key> {
  * timestamp + max(upper, 0) and a right one at + max(-lower, 0); an outer join emits an unmatched one then.
  *
  * Each side is sorted by time, so a record costs O(log kept + its pairs). A key has a timer for its oldest record only.
+ *
+ * A key's records are all in one tier. They begin live, and spill when they are too many to search there. Those of an
+ * outer join are never live, since each must be emitted at its own time.
  */
-class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
+class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> implements LiveState {
+  readonly stateName = 'interval join'
   leftTime = NaN
   rightTime = NaN
   private readonly context = new PairContext(this)
@@ -92,10 +75,40 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
   )
   private readonly keptFor = [Math.max(this.spec.upper, 0), Math.max(-this.spec.lower, 0)]
   private readonly reaches = reachesOf(this.spec)
+  private readonly liveSides = this.sides.map((side, input) => new LiveSide(this.store, side, this.keptFor[input]))
+  private readonly liveSlots = this.spec.outer.includes(true) ? 0 : LIVE_SLOTS
   private checked = false
 
   override open(): Promise<void> {
+    this.store.live.add(this)
     return this.openFunction(this.spec.fn)
+  }
+
+  override awaitsWatermark(): boolean {
+    return super.awaitsWatermark() || this.bytes() > 0
+  }
+
+  bytes(): number {
+    return this.liveSides[0].bytes() + this.liveSides[1].bytes()
+  }
+
+  spillKey(slot: number): void {
+    const before = this.nextFreed(slot)
+    for (const side of this.liveSides) side.spill(slot)
+    const freed = this.nextFreed(slot)
+    if (Number.isNaN(before) && !Number.isNaN(freed)) this.store.eventTimers.register(slot, freed)
+  }
+
+  spillAll(): void {
+    for (const side of this.liveSides) for (const slot of side.slots()) this.spillKey(slot)
+    for (const side of this.liveSides) side.clear()
+  }
+
+  protected override advance(): void {
+    super.advance()
+    if (this.bytes() === 0) return
+    for (const side of this.liveSides) side.expire(this.eventTime.watermark)
+    this.endBatch()
   }
 
   protected onRecord(input: number, record: unknown): void {
@@ -106,14 +119,35 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
     if (time < this.eventTime.watermark) return this.errors.late(record, spec.lateTags[input])
 
     const slot = store.currentSlot()
-    const own = this.sides[input]
-    const other = this.sides[1 - input]
     const freed = time + this.keptFor[input]
-    if (!(this.nextFreed(slot) <= freed)) store.eventTimers.register(slot, freed)
+    const mayBeLive = slot < this.liveSlots && store.live.hasRoom && freed > this.eventTime.watermark
+    const nextFreed = this.nextFreed(slot)
+    if (Number.isNaN(nextFreed)) {
+      if (mayBeLive && this.joinLive(input, slot, time, record)) return
+      this.spillKey(slot)
+    }
+    if (!(nextFreed <= freed)) store.eventTimers.register(slot, freed)
     store.memory.encode(record)
-    const kept = own.insertWritten(slot, time)
-    const { from, excludesFrom } = this.reaches[input]
-    this.emitPairs(input, record, kept, other.seek(slot, excludesFrom ? justAfter(time + from) : time + from), true)
+    const kept = this.sides[input].insertWritten(slot, time)
+    this.emitPairs(input, record, kept, this.sides[1 - input].seek(slot, this.reaches[input].from(time)), true)
+  }
+
+  /** Returns false, having done nothing, if the key has too many live records. So the pairs are few, and need no turns. */
+  private joinLive(input: number, slot: number, time: number, record: unknown): boolean {
+    const own = this.liveSides[input]
+    const other = this.liveSides[1 - input]
+    const reach = this.reaches[input]
+    const kept = other.find(slot, reach.from(time), reach.to(time)) ? own.insert(slot, time, record) : undefined
+    if (kept === undefined) return false
+    const { found } = other
+    for (let fresh = true; found.length > 0; fresh = false) {
+      const partner = found.pop()!
+      own.markMatched(kept)
+      other.markMatched(partner)
+      const mine = fresh || !this.job.copyRecords ? record : own.decode(kept)
+      this.emitPair(input, mine, time, other.decode(partner), other.time(partner))
+    }
+    return true
   }
 
   /**
@@ -125,8 +159,7 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
     const own = this.sides[input]
     const other = this.sides[1 - input]
     const time = own.time(kept)
-    const reach = this.reaches[input]
-    const to = reach.excludesTo ? justBefore(time + reach.to) : time + reach.to
+    const to = this.reaches[input].to(time)
     for (; partner !== 0 && other.time(partner) <= to; partner = other.next(partner), fresh = false) {
       if (this.outputs.isTurnOver())
         return this.suspendCallback(this.emitPairs.bind(this, input, record, kept, partner, fresh))
@@ -134,12 +167,14 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
       other.setMarks(partner, MATCHED)
       // The function may change what it is given, so each pair has records of its own.
       const mine = fresh || !this.job.copyRecords ? record : store.memory.decode(own.valueCell(kept))
-      const theirs = store.memory.decode(other.valueCell(partner))
-      const theirTime = other.time(partner)
-      this.outputs.timestamp = Math.max(time, theirTime)
-      if (input === LEFT) this.emit(mine, time, theirs, theirTime)
-      else this.emit(theirs, theirTime, mine, time)
+      this.emitPair(input, mine, time, store.memory.decode(other.valueCell(partner)), other.time(partner))
     }
+  }
+
+  private emitPair(input: number, mine: unknown, time: number, theirs: unknown, theirTime: number): void {
+    this.outputs.timestamp = Math.max(time, theirTime)
+    if (input === LEFT) this.emit(mine, time, theirs, theirTime)
+    else this.emit(theirs, theirTime, mine, time)
   }
 
   protected onTimer(domain: string, time: number): void {
@@ -165,7 +200,7 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> {
     if (!Number.isNaN(next)) store.eventTimers.register(slot, next)
   }
 
-  /** When the key's oldest record is freed; NaN if it has none. */
+  /** When the key's oldest stored record is freed; NaN if it has none. */
   private nextFreed(slot: number): number {
     let next = NaN
     for (let input = 0; input < 2; input++) {

@@ -1,19 +1,19 @@
 import type { Key } from '../../base/values.js'
-import { FLAT_BYTES, isSmallAndFlat, measureValue } from '../../codec/measure.js'
 import type { Column, Item } from '../store/column.js'
-import { Decoded } from '../store/decoded-cache.js'
+import { LiveColumn } from '../store/live-column.js'
 import type { Memory } from '../store/memory.js'
 import { MapKeyIndex } from './map-key-index.js'
 
 /** The offset of a key's fields in the flat array. It is valid until the callback ends, or the map is cleared. */
 export type Entry = number
+export const NO_ENTRY = -1
 
 // An entry's fields.
 const ORDER = 0
 const VALUE = 1
 const ITEM = 2
-/** For an array: how many of its items have been checked. */
-const CHECKED = 3
+/** The size of the value when it was last decoded or weighed. */
+const BYTES = 3
 const WIDTH = 4
 
 // An ORDER above 0 means that the key is present. It rises with each entry added, which keeps insertion order.
@@ -23,7 +23,9 @@ const ABSENT = 0
 /** A map up to this size may have entries that are not stored yet. */
 const SMALL_MAP_SIZE = 32
 /** Stands for a value that has not been decoded. */
-const UNREAD = Symbol('unread')
+export const UNREAD = Symbol('unread')
+/** Roughly what a key's fields and its place in the index take. */
+const KEY_OVERHEAD_BYTES = 64
 
 /**
  * What is known of one key's map: the entries used lately, over the stored items. Removals reach the store at once. New
@@ -32,35 +34,55 @@ const UNREAD = Symbol('unread')
  * The entries lie in one flat array, and a removed one keeps its place for the key's return. With many keys the cost of
  * a map is its cache misses, and an object for each entry took twice as long.
  */
-export class DecodedMap extends Decoded<Column> {
+export class LiveMap {
   size: number
   /** The entries here whose key is present. */
   present = 0
-  /** The size of the largest value seen, which is the estimate for every value. */
-  largestValueBytes = 0
+  /** The sum of the entries' sizes. That of a removed entry counts on, as the estimate for when its key returns. */
+  valueBytes = 0
   private unstored = 0
   private added = 0
   private fields: unknown[] = []
   private keyIndex: MapKeyIndex
-  private readonly memory: Memory
 
-  constructor(memory: Memory, column: Column, slot: number, keyIndex: MapKeyIndex) {
-    super(column, slot)
-    this.memory = memory
+  constructor(
+    private readonly memory: Memory,
+    private readonly column: Column,
+    readonly slot: number,
+    keyIndex: MapKeyIndex,
+  ) {
     this.keyIndex = keyIndex
-    this.size = memory.length(this.cell)
+    this.size = column.count(slot)
   }
 
   get known(): number {
     return this.fields.length >> 2
   }
 
-  /** The key's entry, present or not. A caller that has the key's item spares a search by giving it. */
-  entryFor(key: Key, item: Item): Entry {
+  bytes(): number {
+    return this.valueBytes + this.known * KEY_OVERHEAD_BYTES
+  }
+
+  /** The key's entry, present or not, if the key has been used here. */
+  knownEntry(key: Key): Entry {
     const index = this.keyIndex.of(key)
-    if (index === undefined) return this.learn(this.newIndex(key) * WIDTH, key, item)
+    if (index === undefined) return NO_ENTRY
     const entry = index * WIDTH
-    return entry < this.fields.length && this.order(entry) !== UNKNOWN ? entry : this.learn(entry, key, item)
+    return entry < this.fields.length && this.order(entry) !== UNKNOWN ? entry : NO_ENTRY
+  }
+
+  /** Makes the entry of a key that has none. A caller that has the key's item spares a search by giving it. */
+  learn(key: Key, given: Item): Entry {
+    const { fields } = this
+    const entry = (this.keyIndex.of(key) ?? this.newIndex(key)) * WIDTH
+    const item = given || (this.present === this.size ? 0 : this.column.find(this.slot, key))
+    while (fields.length <= entry) fields.push(UNKNOWN, undefined, 0, 0)
+    fields[entry + ORDER] = item === 0 ? ABSENT : 1
+    if (item === 0) return entry
+    fields[entry + VALUE] = UNREAD
+    fields[entry + ITEM] = item
+    this.present++
+    return entry
   }
 
   has(entry: Entry): boolean {
@@ -71,16 +93,28 @@ export class DecodedMap extends Decoded<Column> {
     return this.fields[entry + ITEM] as Item
   }
 
+  /** May be `UNREAD`. */
   value(entry: Entry): unknown {
-    const value = this.fields[entry + VALUE]
-    return value === UNREAD ? this.read(entry) : value
+    return this.fields[entry + VALUE]
   }
 
   setValue(entry: Entry, value: unknown): void {
-    const { fields } = this
-    if (typeof value === 'object' && value === fields[entry + VALUE]) return
-    fields[entry + VALUE] = value
-    fields[entry + CHECKED] = 0
+    this.fields[entry + VALUE] = value
+  }
+
+  decode(entry: Entry): unknown {
+    const cell = this.column.valueCell(this.item(entry))
+    this.setBytes(entry, this.memory.length(cell))
+    return (this.fields[entry + VALUE] = this.memory.decode(cell))
+  }
+
+  bytesOf(entry: Entry): number {
+    return this.fields[entry + BYTES] as number
+  }
+
+  setBytes(entry: Entry, bytes: number): void {
+    this.valueBytes += bytes - this.bytesOf(entry)
+    this.fields[entry + BYTES] = bytes
   }
 
   /**
@@ -113,28 +147,10 @@ export class DecodedMap extends Decoded<Column> {
     this.column.clear(this.slot)
     this.fields = []
     if (!this.keyIndex.shared) this.keyIndex = new MapKeyIndex(false)
-    this.size = this.present = this.unstored = 0
+    this.size = this.present = this.unstored = this.valueBytes = 0
   }
 
-  /**
-   * Throws if the entry's value cannot be stored. Of an array that has been checked before, only the new items and the
-   * last are looked at, so that appending costs O(1). The write-back catches a change to the others.
-   */
-  check(entry: Entry): void {
-    const { fields } = this
-    const value = fields[entry + VALUE]
-    let bytes = FLAT_BYTES
-    if (Array.isArray(value) && value.constructor === Array) {
-      const { length } = value
-      let at = Math.max(0, Math.min(fields[entry + CHECKED] as number, length - 1))
-      while (at < length && isSmallAndFlat(value[at])) at++
-      bytes = at === length ? length * FLAT_BYTES : this.measureFrom(value, at)
-      fields[entry + CHECKED] = length
-    } else if (!isSmallAndFlat(value)) bytes = this.measure(value)
-    if (bytes > this.largestValueBytes) this.largestValueBytes = bytes
-  }
-
-  /** Gives every entry its item, which puts the whole map in the store's order. The values stay dirty. */
+  /** Gives every entry its item, which puts the whole map in the store's order. Their values are not written. */
   storeEntries(): void {
     if (this.unstored === 0) return
     for (const entry of this.unstoredEntries()) {
@@ -147,8 +163,7 @@ export class DecodedMap extends Decoded<Column> {
     const { column, fields, memory } = this
     for (let entry = 0; entry < fields.length; entry += WIDTH) {
       if (this.item(entry) === 0 || fields[entry + VALUE] === UNREAD) continue
-      memory.encode(fields[entry + VALUE])
-      memory.store(column.valueCell(this.item(entry)))
+      memory.write(column.valueCell(this.item(entry)), fields[entry + VALUE])
     }
     if (this.unstored === 0) return
     for (const entry of this.unstoredEntries()) {
@@ -164,10 +179,12 @@ export class DecodedMap extends Decoded<Column> {
     const { fields, keyIndex } = this
     this.fields = []
     this.keyIndex = new MapKeyIndex(false)
+    this.valueBytes = 0
     for (let entry = 0; entry < fields.length; entry += WIDTH) {
       if ((fields[entry + ORDER] as number) <= ABSENT) continue
       this.keyIndex.add(keyIndex.keys[entry / WIDTH])
       this.fields.push(...fields.slice(entry, entry + WIDTH))
+      this.valueBytes += fields[entry + BYTES] as number
     }
   }
 
@@ -175,7 +192,7 @@ export class DecodedMap extends Decoded<Column> {
     return this.fields[entry + ORDER] as number
   }
 
-  keyOf(entry: Entry): Key {
+  private keyOf(entry: Entry): Key {
     return this.keyIndex.keys[entry >> 2]
   }
 
@@ -189,41 +206,17 @@ export class DecodedMap extends Decoded<Column> {
     return this.keyIndex.add(key)
   }
 
-  private learn(entry: Entry, key: Key, given: Item): Entry {
-    const { fields } = this
-    const item = given || (this.present === this.size ? 0 : this.column.find(this.slot, key))
-    while (fields.length <= entry) fields.push(UNKNOWN, undefined, 0, 0)
-    fields[entry + ORDER] = item === 0 ? ABSENT : 1
-    if (item === 0) return entry
-    fields[entry + VALUE] = UNREAD
-    fields[entry + ITEM] = item
-    this.present++
-    return entry
-  }
-
-  private read(entry: Entry): unknown {
-    const cell = this.column.valueCell(this.item(entry))
-    this.largestValueBytes = Math.max(this.largestValueBytes, this.memory.length(cell))
-    return (this.fields[entry + VALUE] = this.memory.decode(cell))
-  }
-
-  private measureFrom(items: unknown[], from: number): number {
-    let bytes = 0
-    try {
-      for (let at = from; at < items.length; at++) bytes += this.measure(items[at])
-    } catch (error) {
-      // Measuring the whole array throws the same error, with the item's index in its path.
-      measureValue(items, Infinity)
-      throw error
-    }
-    return Math.ceil(bytes / (items.length - from)) * items.length
-  }
-
   private unstoredEntries(): Entry[] {
     const entries: Entry[] = []
     for (let entry = 0; entry < this.fields.length; entry += WIDTH) {
       if (this.item(entry) === 0 && this.has(entry)) entries.push(entry)
     }
     return entries.length > 1 ? entries.sort((a, b) => this.order(a) - this.order(b)) : entries
+  }
+}
+
+export class LiveMaps extends LiveColumn<LiveMap> {
+  protected writeBack(_slot: number, map: LiveMap): void {
+    map.writeBack()
   }
 }

@@ -1,0 +1,112 @@
+// State in a real job, long after its first callbacks, when most of them are not audited.
+import test from 'ava'
+import * as tailrace from 'tailrace'
+import { temporaryFolder } from '../../support/folders.js'
+import { ascending, inline, logSource, metricsOf, run } from '../../support/jobs.js'
+import { into, range } from '../../support/lists.js'
+import { until } from '../../support/waiting.js'
+
+const RECORDS = 20_000
+const list = new tailrace.ListStateDescriptor('list')
+const map = new tailrace.MapStateDescriptor('map')
+const value = new tailrace.ValueStateDescriptor('value')
+const keyOf = (n) => `key ${n % 10}`
+const processing = (use) => (keyed) => keyed.process({ processElement: (n, ctx) => void use(ctx, n) })
+const spoil = (holder, n) => Object.assign(holder, n === RECORDS - 3 && { bad() {} })
+
+const SPOILERS = {
+  value: processing((ctx, n) => ctx.getState(value).update(spoil(ctx.getState(value).value() ?? {}, n))),
+  list: processing((ctx, n) => ctx.getState(list).add(spoil({}, n))),
+  map: processing((ctx, n) => ctx.getState(map).put(1, spoil(ctx.getState(map).get(1) ?? {}, n))),
+  reduce: (keyed) => keyed.reduce((sum, n) => spoil(typeof sum === 'number' ? {} : sum, n)),
+  window: (keyed) =>
+    keyed
+      .window(tailrace.TumblingEventTimeWindows.of(10 * RECORDS))
+      .aggregate({ createAccumulator: () => ({}), add: (n, sum) => spoil(sum, n), getResult: () => 0 }),
+}
+
+for (const [kind, keep] of Object.entries(SPOILERS)) {
+  test(`a function in ${kind} state fails the job, with its key, before a checkpoint holds its record`, async (t) => {
+    const checkpointing = { directory: temporaryFolder(t), interval: 3_600_000 }
+    const build = (env) => keep(env.fromSource(logSource({ a: range(RECORDS) }), ascending()).keyBy(keyOf)).name('kept')
+    const job = await inline(t, build, { checkpointing, restart: { attempts: 0 } })
+    const checkpoint = until(async () => (await metricsOf(job, 'kept')).recordsIn === RECORDS).then(() =>
+      job.checkpoint(),
+    )
+    const error = await t.throwsAsync(Promise.race([job.result, checkpoint.catch(() => job.result)]))
+    t.regex(error.message, /'kept' failed for key 'key 7'.*\.bad is a function/)
+  })
+}
+
+test('one object that is filled again for each add() or update() is many values', async (t) => {
+  const [scratch, seen] = [{}, []]
+  const fn = {
+    processElement(n, ctx, out) {
+      if (n >= RECORDS)
+        return out.collect([
+          ctx.getState(value).value().n,
+          ctx
+            .getState(list)
+            .get()
+            .map((item) => item.n),
+        ])
+      ctx.getState(value).update(Object.assign(scratch, { n }))
+      ctx.getState(list).add(scratch)
+    },
+  }
+  await run(t, (env) =>
+    env
+      .fromData(range(RECORDS + 10))
+      .keyBy(keyOf)
+      .process(fn)
+      .addSink(into(seen)),
+  )
+  t.deepEqual(
+    seen,
+    range(10).map((key) => [RECORDS - 10 + key, range(RECORDS / 10).map((at) => 10 * at + key)]),
+  )
+})
+
+test('overlapping windows whose accumulators keep a record, and change it, do not share it', async (t) => {
+  const seen = []
+  const fromSecond = {
+    createAccumulator: () => ({ count: 0, second: null }),
+    add(record, sum) {
+      if (++sum.count === 2) sum.second = record
+      else if (sum.count > 2) sum.second.amount += record.amount
+      return sum
+    },
+    getResult: ({ second }) => second.amount,
+  }
+  await run(t, (env) =>
+    env
+      .fromData(range(6).map(() => ({ amount: 1 })))
+      .assignTimestampsAndWatermarks(ascending({ timestamp: () => 0 }))
+      .keyBy(() => 'key')
+      .window(tailrace.SlidingEventTimeWindows.of(30, 10))
+      .aggregate(fromSecond)
+      .addSink(into(seen)),
+  )
+  t.deepEqual(seen, [5, 5, 5])
+})
+
+test('keys beyond the live slots have the same state as the others', async (t) => {
+  const keys = 140_000
+  let sum = 0
+  const fn = {
+    processElement(n, ctx) {
+      const counts = ctx.getState(map)
+      ctx.getState(value).update((ctx.getState(value).value() ?? 0) + 1)
+      ctx.getState(list).add(1)
+      counts.put('n', (counts.get('n') ?? 0) + 1)
+      if (n >= 2 * keys) sum += ctx.getState(value).value() + ctx.getState(list).get().length + counts.get('n')
+    },
+  }
+  await run(t, (env) =>
+    env
+      .fromData(range(3 * keys))
+      .keyBy((n) => n % keys)
+      .process(fn),
+  )
+  t.is(sum, 9 * keys)
+})

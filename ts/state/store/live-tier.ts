@@ -1,0 +1,105 @@
+import { ARE_TIERS_TINY, FIRST_AUDITS, LARGE_VALUE_BYTES, LIVE_BUDGET_BYTES } from './tier-limits.js'
+
+/** Audits are at most this many callbacks apart, and half of it on average. */
+const MAX_AUDIT_GAP = 61
+/** The gap widens by one after this many audits without a surprise. */
+const AUDITS_PER_GAP = ARE_TIERS_TINY ? 1 : 64
+
+/** One state's part of the live tier. To spill is to write to the native store, and forget. */
+export interface LiveState {
+  readonly stateName: string
+  /** An estimate, in O(1). */
+  bytes(): number
+  spillKey(slot: number): void
+  /** May leave out the key in the slot `spared`. */
+  spillAll(spared: number): void
+}
+
+const thread = { bytes: 0, tiers: 0 }
+
+/**
+ * The upper tier of one store: state that is in use, as objects on the JavaScript heap. All of it counts as changed, so
+ * a checkpoint spills all of it, and it holds only what has been used since. It also spills when it is over its budget.
+ *
+ * A callback can change a live object unseen, and looking after each one would cost as much as encoding. So only some
+ * callbacks are audited: what they used is checked to be storable, and weighed. What the audits miss fails the next spill.
+ */
+export class LiveTier {
+  /** Whether the current callback is audited. */
+  isAuditing = true
+  /** Whether small values may come in. They leave half of the budget to growth and large values, so they cause no spills. */
+  hasRoom = true
+  private readonly states: LiveState[] = []
+  private readonly auditsAll: boolean
+  /** 1 in an audited callback. */
+  private countdown = 1
+  private quietAudits = -FIRST_AUDITS
+  private talliedBytes = 0
+
+  constructor(auditsAll: boolean) {
+    this.auditsAll = auditsAll && !ARE_TIERS_TINY
+  }
+
+  add(state: LiveState): void {
+    if (this.states.push(state) === 1) thread.tiers++
+  }
+
+  bytes(): number {
+    let sum = 0
+    for (const state of this.states) sum += state.bytes()
+    return sum
+  }
+
+  /** Takes note of bytes that have come in. Many of them are tallied as soon as the callback ends. */
+  noteArrival(bytes: number): void {
+    if (bytes > LARGE_VALUE_BYTES) this.countdown = 1
+  }
+
+  /** Takes note of growth that an audit found. If all `values` growing so would threaten the budget, audits are frequent again. */
+  noteGrowth(bytes: number, values: number): void {
+    this.noteArrival(bytes)
+    if (bytes * values > LIVE_BUDGET_BYTES / 4) this.quietAudits = Math.min(this.quietAudits, 0)
+  }
+
+  endCallback(slot: number): void {
+    if (--this.countdown > 1) return
+    if (this.countdown === 0) this.review(slot)
+    this.isAuditing = this.countdown === 1
+  }
+
+  /** `stateName` limits it to that state. */
+  spillKey(slot: number, stateName?: string): void {
+    for (const state of this.states) if (stateName === undefined || state.stateName === stateName) state.spillKey(slot)
+  }
+
+  spillAll(spared = -1): void {
+    for (const state of this.states) state.spillAll(spared)
+    this.tally()
+  }
+
+  close(): void {
+    if (this.states.splice(0).length > 0) thread.tiers--
+    this.tally()
+  }
+
+  private review(slot: number): void {
+    this.tally()
+    // The current key is spared, or one value larger than the budget would be encoded for every record.
+    if (this.exceeds(LIVE_BUDGET_BYTES)) this.spillAll(slot)
+    const gap = Math.min(Math.floor(++this.quietAudits / AUDITS_PER_GAP), MAX_AUDIT_GAP)
+    // The gaps vary, so that input with a period cannot keep some keys from every audit.
+    this.countdown = this.auditsAll || gap < 2 ? 1 : 1 + ((this.quietAudits * 67) % gap)
+  }
+
+  private tally(): void {
+    const bytes = this.bytes()
+    thread.bytes += bytes - this.talliedBytes
+    this.talliedBytes = bytes
+    this.hasRoom = !this.exceeds(LIVE_BUDGET_BYTES / 2)
+  }
+
+  /** A store can spill only its own state, so it is always allowed its equal share. */
+  private exceeds(threadBytes: number): boolean {
+    return thread.bytes > threadBytes && this.talliedBytes * thread.tiers > threadBytes
+  }
+}

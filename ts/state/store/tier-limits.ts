@@ -1,0 +1,13 @@
+// What decides which tier a piece of state is in. No result may depend on these, so the tests also run with them tiny.
+import { getHeapStatistics } from 'node:v8'
+
+export const ARE_TIERS_TINY = process.env.TAILRACE_TINY_TIERS === '1'
+
+/** Small values of keys in later slots stay bytes. With more keys, objects cost more in cache misses than bytes do in decoding. */
+export const LIVE_SLOTS = ARE_TIERS_TINY ? 4 : 131_072
+/** From this many bytes on, a value is live whatever its slot, since each use would otherwise cost its whole size. */
+export const LARGE_VALUE_BYTES = ARE_TIERS_TINY ? 96 : 1024
+/** For all the stores of a thread, in encoded bytes. As objects, values take two or three times as much. */
+export const LIVE_BUDGET_BYTES = ARE_TIERS_TINY ? 4096 : Math.min(64 << 20, getHeapStatistics().heap_size_limit / 16)
+/** A store audits this many callbacks before it begins to sample them. */
+export const FIRST_AUDITS = ARE_TIERS_TINY ? 2 : 1024
