@@ -3,11 +3,19 @@
 import { type ByteReader, type ByteWriter, advance, damaged } from './bytes.js'
 import { compile } from './compile.js'
 import { Tag } from './format.js'
-import { MAX_RECENT_LENGTH, RECENT_LOAD_BYTES, recentString } from './recent-strings.js'
+import { type MakeString, recentLatin1, recentUtf16 } from './recent-strings.js'
 
 /** Up to this length JavaScript is quicker than a call into Node. */
 const MAX_SHORT_LENGTH = 40
 export const BEYOND_LATIN1 = /[\u0100-\uffff]/
+
+/** The methods behind Buffer's `write` and `toString`, whose checks of their arguments add a quarter to each call. */
+export interface RawBuffer extends Buffer {
+  latin1Write(text: string, at: number, bytes: number): number
+  ucs2Write(text: string, at: number, bytes: number): number
+  latin1Slice(start: number, end: number): string
+  ucs2Slice(start: number, end: number): string
+}
 
 export function writeString(writer: ByteWriter, text: string): void {
   const length = text.length
@@ -31,7 +39,7 @@ function writeLongString(writer: ByteWriter, text: string): void {
   if (text.length < 128) writer.u8(Tag.ShortLatin1 + text.length)
   else writeHeader(writer, Tag.Latin1, text.length)
   writer.reserve(text.length)
-  writer.position += writer.bytes.write(text, writer.position, text.length, 'latin1')
+  writer.position += (writer.bytes as RawBuffer).latin1Write(text, writer.position, text.length)
 }
 
 /** UTF-16 rather than UTF-8, which cannot hold a lone surrogate. */
@@ -40,7 +48,7 @@ function writeUtf16(writer: ByteWriter, text: string): void {
   writeHeader(writer, Tag.Utf16, length)
   writer.reserve(length * 2)
   const { view, position } = writer
-  if (length > MAX_SHORT_LENGTH) writer.bytes.write(text, position, length * 2, 'utf16le')
+  if (length > MAX_SHORT_LENGTH) (writer.bytes as RawBuffer).ucs2Write(text, position, length * 2)
   else for (let index = 0; index < length; index++) view.setUint16(position + index * 2, text.charCodeAt(index), true)
   writer.position = position + length * 2
 }
@@ -83,31 +91,39 @@ export function writeBigInt(writer: ByteWriter, value: bigint): void {
   writer.position += 8
 }
 
-type ReadText = (bytes: Buffer, start: number) => string
-
-/** One call with every character as an argument takes a third of the time of Buffer's toString. */
-const latin1Readers: ReadText[] = Array.from({ length: MAX_SHORT_LENGTH + 1 }, (_, length): ReadText => (...args) => {
-  const codes = Array.from({ length }, (_, index) => `bytes[start + ${index}]`)
-  latin1Readers[length] =
-    compile<ReadText>('bytes, start', `return String.fromCharCode(${codes.join(', ')})`) ??
-    ((bytes, start) => bytes.toString('latin1', start, start + length))
-  return latin1Readers[length](...args)
-})
-
-/** The result is a flat string, never a slice of a larger one. */
-export function readLatin1(reader: ByteReader, length: number): string {
-  const start = advance(reader, length)
-  const { bytes } = reader
-  if (length <= MAX_RECENT_LENGTH && start + RECENT_LOAD_BYTES <= bytes.length)
-    return recentString(bytes, reader.view, start, length, latin1Readers[length])
-  return length > MAX_SHORT_LENGTH
-    ? bytes.toString('latin1', start, start + length)
-    : latin1Readers[length](bytes, start)
+/**
+ * For each length up to `MAX_SHORT_LENGTH`, one call with every character as an argument, and last `slice`, for all the
+ * longer ones. `code` is the source of the character at an index.
+ */
+function stringMakers(code: (index: number) => string, slice: MakeString): MakeString[] {
+  const makers = Array.from({ length: MAX_SHORT_LENGTH + 1 }, (_, length): MakeString => (...args) => {
+    const codes = Array.from({ length }, (_, index) => code(index))
+    makers[length] =
+      compile<MakeString>('bytes, start, size', `return String.fromCharCode(${codes.join(', ')})`) ?? slice
+    return makers[length](...args)
+  })
+  makers.push(slice)
+  return makers
 }
 
-function readUtf16(reader: ByteReader, length: number): string {
-  const start = advance(reader, length * 2)
-  return reader.bytes.toString('utf16le', start, start + length * 2)
+const latin1Makers = stringMakers(
+  (index) => `bytes[start + ${index}]`,
+  (bytes, start, size) => (bytes as RawBuffer).latin1Slice(start, start + size),
+)
+const utf16Makers = stringMakers(
+  (index) => `bytes[start + ${2 * index}] | bytes[start + ${2 * index + 1}] << 8`,
+  (bytes, start, size) => (bytes as RawBuffer).ucs2Slice(start, start + size),
+)
+
+// The results of these two are flat strings, never slices that would keep a larger one alive.
+
+export function readLatin1(reader: ByteReader, length: number): string {
+  return recentLatin1(reader, advance(reader, length), length, latin1Makers[Math.min(length, MAX_SHORT_LENGTH + 1)])
+}
+
+export function readUtf16(reader: ByteReader, length: number): string {
+  const size = 2 * length
+  return recentUtf16(reader, advance(reader, size), size, utf16Makers[Math.min(length, MAX_SHORT_LENGTH + 1)])
 }
 
 export function readString(reader: ByteReader): string {

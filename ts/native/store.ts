@@ -32,7 +32,15 @@ interface BatchCalls {
 export interface StoreAddon {
   Store: new (keyGroups: number, firstGroup: number, endGroup: number) => BatchCalls
   assignKeyGroups: (keys: Uint8Array, ends: Uint32Array, keyGroups: number, groups: Uint32Array) => void
-  tagStrings: (text: Uint8Array, ends: Uint32Array, keys: Uint8Array) => void
+  writeKeys: (
+    words: Int32Array,
+    floats: Float64Array,
+    writtenAndText: Uint8Array,
+    textStart: number,
+    wide: boolean,
+    keys: Uint8Array,
+    ends: Uint32Array,
+  ) => void
   partitionKeys: (
     keys: Uint8Array,
     ends: Uint32Array,
@@ -61,7 +69,7 @@ const enum Opcode {
 }
 
 const { Store } = addon as StoreAddon
-export const { assignKeyGroups, partitionKeys, tagStrings } = addon as StoreAddon
+export const { assignKeyGroups, partitionKeys, writeKeys } = addon as StoreAddon
 
 /**
  * The keyed state and timers of one operator in one task. `crates/core/src/state/store.rs` documents each call. Those

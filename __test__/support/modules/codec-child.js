@@ -8,6 +8,7 @@ import { copyValue } from '../../../dist/codec/copy.js'
 import { decodeValue, encodeValue } from '../../../dist/codec/document.js'
 import { ShapeSet } from '../../../dist/codec/shapes.js'
 import { ValueWriter } from '../../../dist/codec/writer.js'
+import { decodeBatch } from '../../../dist/exchange/batch-codec.js'
 import { encode, hex, Point, readerOf, roundTrip, values } from '../codec.js'
 
 const word = (number) => number.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit])
@@ -38,6 +39,8 @@ const scenarios = {
   },
 
   document: (bytes) => decodeValue(bytes),
+
+  unpack: (bytes) => decodeBatch({ bytes }).records,
   documentError: (bytes) => messageOf(() => decodeValue(bytes)),
 
   pastTheCap() {

@@ -4,7 +4,6 @@ import fc from 'fast-check'
 import { ByteWriter } from '../../../dist/codec/bytes.js'
 import { checkKey, KeyMap, readKey, writeKey } from '../../../dist/codec/keys.js'
 import { UsageError } from '../../../dist/base/errors.js'
-import { KeyBuffer } from '../../../dist/state/store/key-groups.js'
 import { hex, readerOf, strings } from '../../support/codec.js'
 
 const keysOf = (scalars) =>
@@ -141,23 +140,4 @@ test('KeyMap keeps a frozen copy of an array key until it is deleted', (t) => {
   t.true(Object.isFrozen(kept) && Object.isFrozen(kept[1]))
   map.delete(kept)
   t.not([...map.set(kept, 2).keys()][0], kept)
-})
-
-test('a batch of string keys gets the bytes that each would get alone, or is refused whole', (t) => {
-  const key = fc.oneof(
-    { arbitrary: fc.string({ unit: 'binary-ascii', maxLength: 140, size: 'max' }), weight: 8 },
-    fc.constantFrom('', 'é', 'Ā'),
-  )
-  const taken = []
-  fc.assert(
-    fc.property(fc.array(key, { minLength: 1, maxLength: 4 }), (keys) => {
-      const [batch, alone] = [new KeyBuffer(), new KeyBuffer()]
-      for (const buffer of [batch, alone]) buffer.reset(keys.length)
-      for (const each of keys) alone.add(each)
-      taken.push(batch.addAll(keys))
-      return taken.at(-1) ? isDeepStrictEqual(batch.partition(1, 1), alone.partition(1, 1)) : batch.count === 0
-    }),
-    { seed: 11, numRuns: 500 },
-  )
-  t.true(taken.includes(true) && taken.includes(false))
 })

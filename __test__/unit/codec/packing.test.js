@@ -2,15 +2,21 @@ import test from 'ava'
 import fc from 'fast-check'
 import { selectKeys } from '../../../dist/operators/core/key-selection.js'
 import { decodeBatch, encodeBatch } from '../../../dist/exchange/batch-codec.js'
-import { Packer } from '../../../dist/exchange/packing/pack.js'
+import { PackedBatch } from '../../../dist/exchange/packing/layout.js'
+import { pack, Site } from '../../../dist/exchange/packing/pack.js'
 import { KeyBuffer } from '../../../dist/state/store/key-groups.js'
-import { encode, hex, Point, roundTrip, strings, values } from '../../support/codec.js'
+import { encode, hex, inChild, nest, Point, strings, values } from '../../support/codec.js'
 
 const latin1 = fc.string({ unit: fc.constantFrom('a', 'é', '\0', 'ÿ'), maxLength: 140 })
-const field = fc.oneof(fc.integer(), fc.double(), fc.constantFrom(-0, 'a', ''), latin1, values())
+const text = fc.oneof({ arbitrary: latin1, weight: 8 }, strings, fc.constant('x'.repeat(5000)))
+const edges = fc.constantFrom(-0, 2 ** 30 - 1, 2 ** 30, -(2 ** 30), -(2 ** 30) - 1, 'a', '', new Date(NaN))
+const field = fc.oneof(fc.integer(), fc.double(), edges, text, values())
+const plain = (fields) => fc.record(fields, { noNullPrototype: true })
+const inner = fc.oneof(plain({ x: field }), plain({ x: field, y: field }), plain({ y: field, x: field }), field)
 const record = fc.oneof(
-  { arbitrary: fc.record({ id: latin1, x: field, y: field }, { noNullPrototype: true }), weight: 12 },
-  { arbitrary: fc.record({ x: field, y: field }, { noNullPrototype: true }), weight: 6 },
+  { arbitrary: plain({ id: text, x: field, y: field }), weight: 8 },
+  { arbitrary: plain({ id: text, inner, items: fc.array(inner, { maxLength: 3 }) }), weight: 8 },
+  { arbitrary: plain({ x: field, y: field }), weight: 4 },
   fc.record({ x: field, y: field }, { requiredKeys: [] }),
   fc.tuple(field, field).map(([x, y]) => new Point(x, y)),
   values(),
@@ -23,6 +29,7 @@ const summary = ({ records, times, encodedKeys }) => ({
 })
 
 test('a packed batch gives the records, times and keys that a document gives', (t) => {
+  const site = new Site()
   let packedBatches = 0
   fc.assert(
     fc.property(
@@ -37,7 +44,7 @@ test('a packed batch gives the records, times and keys that a document gives', (
           const [keys, texts] = keyed ? [part, selection.strings] : []
           const own = (column) => column && Array.from(part.indexes, (index) => column[index])
           const document = encodeBatch({ records: own(records), times: own(times), encodedKeys: keys })
-          const bytes = new Packer().pack({ records, times }, part.indexes, keys, texts)
+          const bytes = pack(site, { records, times }, part.indexes, keys, texts)
           if (bytes === undefined) continue
           packedBatches++
           // A message from another thread need not start on a multiple of 8.
@@ -52,22 +59,60 @@ test('a packed batch gives the records, times and keys that a document gives', (
   t.true(packedBatches > 200)
 })
 
-test('short strings come back right, however many compete for the memory of recent ones', (t) => {
-  const alike = [
-    '',
-    '\0',
-    '\0\0',
-    'a',
-    'a\0',
-    '__proto__',
-    '0',
-    '17',
-    'abcdefghijk',
-    'abcdefghijl',
-    'abcdefghijkl',
-    'ÿÿÿÿ',
+const OTHERS_SECTION = 7
+const all = (records) => Uint32Array.from(records.keys())
+const packAll = (records) => pack(new Site(), { records }, all(records))
+
+/** An object gets its shape when it is first encoded, and only from then on is it packed. */
+function packedTwice(records) {
+  packAll(records)
+  return packAll(records)
+}
+
+test('a batch of nested records needs neither an earlier batch nor the value codec', (t) => {
+  const orders = (from) =>
+    Array.from({ length: 3000 }, (_, at) => ({
+      customer: at % 3 === 0 ? { name: `佐藤-${from + at}` } : { name: `maria-${at}`, tier: 'gold' },
+      items: [{ sku: at, at: new Date(at) }],
+    }))
+  const site = new Site()
+  const [, , third] = [0, 1, 2].map((from) => pack(site, { records: orders(from) }, all(orders(from))))
+  t.is(PackedBatch.of(third).length(OTHERS_SECTION), 0)
+  for (const flags of [[], ['--disallow-code-generation-from-strings']])
+    t.is(JSON.stringify(inChild('unpack', third, flags)), JSON.stringify(orders(2)))
+})
+
+test('objects that only look like a packed shape keep what they are', (t) => {
+  const inherited = Object.setPrototypeOf({ x: 1, y: 2 }, null)
+  const records = [
+    { x: 1, y: 2 },
+    new Point(1, 2),
+    inherited,
+    { x: 1 },
+    { x: 1, y: 2, z: 3 },
+    { y: 2, x: 1 },
+    {},
+    new Map(),
   ]
-  const many = Array.from({ length: 20_000 }, (_, at) => `k${at}`)
-  const texts = [...alike, ...many, ...alike, ...many, ...fc.sample(strings, { seed: 3, numRuns: 500 })]
-  t.is(JSON.stringify(roundTrip(texts)), JSON.stringify(texts))
+  t.is(hex(encode(decodeBatch({ bytes: packedTwice(records) }).records)), hex(encode(records)))
+})
+
+test('records that are too many, too deep or have holes are left to the document', (t) => {
+  const cycle = { left: null, right: null }
+  encode(cycle)
+  cycle.left = cycle.right = cycle
+  const holey = Object.assign([], { 1: 'a' })
+  const long = Array.from({ length: 300_000 }, () => 0.5)
+  for (const records of [[cycle], [nest(40, (inner) => [inner])], [holey], [long, long]])
+    t.is(packAll(records), undefined)
+  const wide = Array.from({ length: 180_000 }, (_, x) => ({ x, y: 0.5 }))
+  t.is(packedTwice(wide), undefined)
+  t.is(hex(encode(decodeBatch({ bytes: packAll([long]) }).records)), hex(encode([long])))
+})
+
+test('a value that cannot be sent fails the batch, wherever it is', (t) => {
+  for (const bad of [() => {}, Symbol('bad'), new WeakMap()]) {
+    packAll([{ id: 1, inner: { x: [0] } }])
+    t.throws(() => packAll([{ id: 1, inner: { x: [bad] } }]), { code: 'TAILRACE_UNSTORABLE_VALUE' })
+  }
 })

@@ -35,10 +35,21 @@ pub fn assign_key_groups(bytes: &[u8], ends: &[u32], key_groups: u32, mut groups
     Ok(())
 }
 
+/// Fills the last two arguments from the `Draft` that the others make up.
 #[napi(catch_unwind)]
-pub fn tag_strings(text: &[u8], ends: &[u32], mut keys: Uint8ArraySlice) {
-    // SAFETY: JavaScript does not run during the call, and `keys` shares no memory with the other arguments.
-    keys::tag_strings(text, ends, unsafe { keys.as_mut() });
+pub fn write_keys(
+    words: &[i32],
+    floats: &[f64],
+    written_and_text: &[u8],
+    text_start: u32,
+    wide: bool,
+    mut keys: Uint8ArraySlice,
+    mut ends: Uint32ArraySlice,
+) {
+    let (written, text) = written_and_text.split_at(text_start as usize);
+    // SAFETY: JavaScript does not run during the call, and no two arguments share memory.
+    let (keys, ends) = unsafe { (keys.as_mut(), ends.as_mut()) };
+    keys::Draft { words, floats, text, wide, written }.write(keys, ends);
 }
 
 /// Fills the last four arguments as `Partition` describes them. There is one task less than `starts` is long.

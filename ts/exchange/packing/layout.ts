@@ -3,22 +3,49 @@
 
 /** The first byte. A document of the value codec starts with its version, which is 1 or more. */
 export const PACKED = 0
-/** In the cell that heads a run, in place of the number of a shape: its records are among the other values. */
-export const UNSHAPED = -1
 
 export const enum Section {
   Times,
-  Cells,
-  Tags,
+  Words,
+  Floats,
   KeyEnds,
   Keys,
-  Text,
-  /** A document of `Extras`. */
-  Extras,
+  // The text is in one of these two.
+  Latin1,
+  Utf16,
+  /** A document with an array of the other values, if there are any. */
+  Others,
   Count,
 }
 
-export type Extras = [shapes: (readonly string[])[], others: unknown[]]
+/**
+ * Each value is a word, and after an object or an array come its fields or items. An even word is twice an integer. An
+ * odd one has one of these in its low bits, and above them a number, n.
+ */
+export const enum Word {
+  /** The next float. */
+  Float = 1,
+  /** The next n characters of the text. */
+  Text = 3,
+  /** The same string as the record's key. */
+  Key = 5,
+  /** A plain object of the shape n. */
+  Object = 7,
+  /** Of n items. */
+  Array = 9,
+  /** Item n of `CONSTANTS`. */
+  Constant = 11,
+  /** Its time is the next float. */
+  Date = 13,
+  /** The next of the other values. */
+  Other = 15,
+  /** Stands before the first object of the shape n in a batch. The next value is the shape's signature. */
+  Shape = 17,
+}
+
+export const WORD_BITS = 5
+
+export const CONSTANTS = [false, true, null, undefined] as const
 
 /** The first byte's word, the number of records, and the length of each section. */
 const HEADER_WORDS = 2 + Section.Count
@@ -70,6 +97,10 @@ export class PackedBatch {
 
   floatsOf(section: Section): Float64Array {
     return new Float64Array(this.bytes.buffer, this.start(section), this.length(section) / 8)
+  }
+
+  wordsOf(section: Section): Int32Array {
+    return new Int32Array(this.bytes.buffer, this.start(section), this.length(section) / 4)
   }
 
   endsOf(section: Section): Uint32Array {

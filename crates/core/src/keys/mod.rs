@@ -1,7 +1,9 @@
 //! From a key's canonical bytes to its key group. Checkpoints are split by key group, so this is part of their format.
 
+mod draft;
 mod partition;
 
+pub use draft::Draft;
 pub use partition::Partition;
 
 use std::ops::Range;
@@ -40,19 +42,6 @@ fn copy_key(from: &[u8], source: Range<usize>, to: &mut [u8], at: usize) {
     match (from[source.start..].first_chunk::<16>(), to[at..].first_chunk_mut::<16>()) {
         (Some(from), Some(to)) if source.len() <= 16 => *to = *from,
         _ => to[at..at + source.len()].copy_from_slice(&from[source]),
-    }
-}
-
-/// Makes keys of Latin-1 strings below 128 characters, by putting each string's tag before it. `ends` are those of the
-/// keys.
-pub fn tag_strings(text: &[u8], ends: &[u32], keys: &mut [u8]) {
-    const SHORT_LATIN1: u8 = 128;
-    let mut start = 0;
-    for (tags, &end) in ends.iter().enumerate() {
-        let source = start - tags..end as usize - tags - 1;
-        keys[start] = SHORT_LATIN1 + source.len() as u8;
-        copy_key(text, source, keys, start + 1);
-        start = end as usize;
     }
 }
 
@@ -110,16 +99,6 @@ mod tests {
                 assert!(!same(&key, &other));
             }
         }
-    }
-
-    #[test]
-    fn strings_get_their_tags() {
-        let strings: Vec<Vec<u8>> = [0, 3, 16, 17, 0, 127, 1].map(|len| (0..len).collect()).into();
-        let wanted: Vec<Vec<u8>> = strings.iter().map(|text| [&[128 + text.len() as u8], &text[..]].concat()).collect();
-        let ends: Vec<u32> = (1..=wanted.len()).map(|count| wanted[..count].concat().len() as u32).collect();
-        let mut keys = vec![0; wanted.concat().len()];
-        tag_strings(&strings.concat(), &ends, &mut keys);
-        assert_eq!(keys, wanted.concat());
     }
 
     #[test]
