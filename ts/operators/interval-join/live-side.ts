@@ -76,7 +76,7 @@ export class LiveSide {
   }
 
   time(entry: Entry): number {
-    return this.writer.view.getFloat64(entry - this.base + TIME, true)
+    return this.writer.view.getFloat64(this.offsetOf(entry) + TIME, true)
   }
 
   markMatched(entry: Entry): void {
@@ -86,7 +86,7 @@ export class LiveSide {
   decode(entry: Entry): unknown {
     const { reader, writer } = this
     if (reader.view !== writer.view) reader.point(writer.bytes, writer.view, 0)
-    reader.position = entry - this.base + HEADER_BYTES
+    reader.position = this.offsetOf(entry) + HEADER_BYTES
     return reader.value()
   }
 
@@ -109,7 +109,7 @@ export class LiveSide {
     const entries: Entry[] = []
     for (let entry = this.latest[slot]; this.isKept(entry); entry = this.earlier(entry)) entries.push(entry)
     for (const entry of entries.toReversed()) {
-      const at = entry - this.base
+      const at = this.offsetOf(entry)
       target.reset()
       target.copy(writer, at + HEADER_BYTES, at + this.word(entry, LENGTH))
       column.setMarks(column.insertWritten(slot, this.time(entry)), this.word(entry, MARKS))
@@ -182,17 +182,22 @@ export class LiveSide {
   /** Comes when more has been dropped than is left, so it costs O(1) for each record. */
   private compact(): void {
     const { writer } = this
-    const dropped = this.head - this.base
+    const dropped = this.offsetOf(this.head)
     writer.bytes.copyWithin(0, dropped, writer.position)
     writer.position -= dropped
     this.base = this.head
   }
 
+  /** `| 0` makes it an integer. One float here would make V8 treat every reader's position as a float. */
+  private offsetOf(entry: Entry): number {
+    return (entry - this.base) | 0
+  }
+
   private word(entry: Entry, field: number): number {
-    return this.writer.view.getInt32(entry - this.base + field, true)
+    return this.writer.view.getInt32(this.offsetOf(entry) + field, true)
   }
 
   private setWord(entry: Entry, field: number, word: number): void {
-    this.writer.view.setInt32(entry - this.base + field, word, true)
+    this.writer.view.setInt32(this.offsetOf(entry) + field, word, true)
   }
 }
