@@ -1,9 +1,13 @@
-// The lock on a checkpoint directory, when someone removes what it is held on.
+// The lock on a checkpoint directory, when someone removes what it is held on, or takes a lock of their own.
+import { spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
 import { existsSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'ava'
 import { contentsOf, temporaryFolder } from '../support/folders.js'
 import { HOUR, inline, logSource, memorySink } from '../support/jobs.js'
+
+const onLinux = process.platform === 'linux' ? test : test.skip
 
 const startIn = (t, directory, sink = memorySink()) =>
   inline(t, (env) => env.fromSource(logSource({ a: [1] })).sinkTo(sink), {
@@ -11,7 +15,7 @@ const startIn = (t, directory, sink = memorySink()) =>
     restart: { attempts: 3, delay: 0 },
   })
 
-test('a second job is refused after the lock file was deleted, and the first goes on', async (t) => {
+onLinux('a second job is refused after the lock file was deleted, and the first goes on', async (t) => {
   const directory = temporaryFolder(t)
   const first = await startIn(t, directory)
   rmSync(join(directory, 'tailrace.lock'))
@@ -19,6 +23,24 @@ test('a second job is refused after the lock file was deleted, and the first goe
   await first.checkpoint()
   t.true(existsSync(join(directory, 'tailrace.lock')))
   t.like(await first.stop(), { status: 'stopped', metrics: { restarts: 0 } })
+})
+
+onLinux('a job runs in a directory that flock(1) holds, and still keeps a second job out', async (t) => {
+  const directory = temporaryFolder(t)
+  const holder = spawn('flock', [directory, 'cat'])
+  t.teardown(() => holder.stdin.end())
+  holder.stdin.write('held')
+  await once(holder.stdout, 'data')
+  const first = await startIn(t, directory)
+  rmSync(join(directory, 'tailrace.lock'))
+  t.like(await t.throwsAsync(startIn(t, directory)), { cause: { code: 'TAILRACE_CHECKPOINT_LOCKED' } })
+  t.is((await first.stop()).status, 'stopped')
+})
+
+onLinux('flock(1) can take the directory of a running job', async (t) => {
+  const directory = temporaryFolder(t)
+  await startIn(t, directory)
+  t.is(spawnSync('flock', ['--nonblock', directory, 'true']).status, 0)
 })
 
 test("a job whose directory was replaced and taken touches nothing of the other job's", async (t) => {

@@ -2,11 +2,9 @@
 
 pub mod checkpoint;
 pub mod formats;
+mod fs;
 pub mod keys;
 mod prefetch;
 pub mod state;
 pub mod time_zones;
 pub mod timers;
-
-// Checkpoints reach the disk through this name alone, so that `crates/simulation` can compile them over another.
-use std::fs;

@@ -137,6 +137,23 @@ impl File {
     }
 }
 
+/// One simulated process lives at a time.
+pub mod read_lock {
+    use super::{File, Result};
+
+    pub fn take(_: &File) -> Result<()> {
+        Ok(())
+    }
+
+    pub fn release(_: &File) -> Result<()> {
+        Ok(())
+    }
+
+    pub fn is_held_elsewhere(_: &File) -> Result<bool> {
+        Ok(false)
+    }
+}
+
 impl Write for File {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
         call("write", &self.path, Some(bytes)).map(|_| bytes.len())

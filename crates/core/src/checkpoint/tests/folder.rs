@@ -135,7 +135,7 @@ fn an_interrupted_savepoint_is_no_savepoint_and_can_be_written_again() {
     assert_eq!(read_savepoint(scratch.path()).unwrap().id(), 4);
 }
 
-#[cfg(unix)]
+#[cfg(target_os = "linux")]
 #[test]
 fn a_deleted_lock_file_lets_no_second_job_in() {
     let scratch = scratch();
