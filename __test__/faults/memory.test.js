@@ -10,6 +10,7 @@ const onLinux = process.platform === 'linux' ? test.serial : test.skip
 
 for (const [kind, expected] of [
   ['value', /^TAILRACE_STATE_STORE there is no memory left for state/],
+  ['key', /^TAILRACE_STATE_STORE there is no memory left for state/],
   ['buffer', /^TAILRACE_OUT_OF_MEMORY There is no memory left/],
 ]) {
   onLinux(`a job that outgrows a memory cap in a ${kind} says so, and onError does not hide it`, async (t) => {
@@ -18,6 +19,7 @@ for (const [kind, expected] of [
     const { stdout } = await promisify(execFile)('sh', args)
     t.regex(stdout, expected)
     t.regex(stdout, /Record: undefined/)
+    if (kind !== 'buffer') t.regex(stdout, /Marked: true/)
   })
 }
 

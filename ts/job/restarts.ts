@@ -1,4 +1,5 @@
 import { retryDelay } from '../base/backoff.js'
+import { FullDiskError } from '../native/checkpoints.js'
 
 /** The wait for room on a full disk grows up to this. Each try repeats the work since the last checkpoint. */
 const MAX_FULL_DISK_DELAY_MS = 5000
@@ -43,12 +44,10 @@ export class RestartPolicy {
 function isFullDisk(failure: unknown): boolean {
   const causes = new Set([failure])
   for (const error of causes) {
+    if (error instanceof FullDiskError) return true
     if (!(error instanceof Error)) continue
-    const { code, errno = 0, syscall, message, cause } = error as NodeJS.ErrnoException
+    const { code, errno = 0, syscall, cause } = error as NodeJS.ErrnoException
     if (code === 'ENOSPC' || (syscall !== undefined && FULL_DISK_ERRORS.includes(-errno))) return true
-    // The addon's errors have the number only in their message.
-    if (code === 'TAILRACE_CHECKPOINT_IO' && FULL_DISK_ERRORS.some((n) => message.includes(`(os error ${n})`)))
-      return true
     causes.add(cause)
   }
   return false

@@ -177,7 +177,7 @@ function withAdvice(error: unknown): unknown {
 }
 
 export function isStoreOutOfMemory(error: unknown): error is Error {
-  return isStoreFailure(error) && error.message.startsWith('there is no memory left')
+  return isStoreFailure(error) && 'outOfMemory' in error
 }
 
 export function isStoreFailure(error: unknown): error is Error {

@@ -13,9 +13,10 @@ use crate::AsyncTask;
 
 const MODES: [Mode; 3] = [Mode::Blob, Mode::Log, Mode::Changes];
 
-/// N-API makes an error's status its `code`.
+/// N-API makes an error's status its `code`. Users never see `FULL_DISK`: they get a `CHECKPOINT_IO` for it.
 fn to_js(error: CheckpointError) -> Error<String> {
-    Error::new(format!("TAILRACE_{}", error.code()), error)
+    let code = if error.is_full_disk() { "FULL_DISK".to_owned() } else { format!("TAILRACE_{}", error.code()) };
+    Error::new(code, error)
 }
 
 /// A `Task` can fail only with one of N-API's own statuses, so its promise is given a finished JavaScript error.

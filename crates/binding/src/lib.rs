@@ -6,6 +6,7 @@ pub mod layout;
 mod quick_calls;
 pub mod signals;
 pub mod store;
+mod store_errors;
 pub mod time_zones;
 
 // `crates/simulation` compiles `checkpoint` with a task that runs at once.

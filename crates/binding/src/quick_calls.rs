@@ -2,18 +2,16 @@
 //! work, mostly in unwrapping `this`. So these share one bare N-API function, with its numbers in memory that both
 //! sides see.
 
+use crate::store_errors::{throw, to_js};
 use napi::bindgen_prelude::*;
 use napi::sys;
 use std::cell::{Cell, RefCell, RefMut};
-use std::ffi::{CStr, CString, c_void};
+use std::ffi::c_void;
 use std::mem::offset_of;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::null_mut;
 use std::rc::Rc;
 use tailrace_core::state::{self, Store};
-
-/// Tells the engine that the store has failed, not the callback that was using it.
-pub const ERROR_CODE: &CStr = c"TAILRACE_STATE_STORE";
 
 macro_rules! opcodes {
     ($($name:ident = $value:literal,)*) => {
@@ -97,11 +95,13 @@ unsafe extern "C" fn call(env: sys::napi_env, info: sys::napi_callback_info) -> 
         sys::napi_get_cb_info(env, info, null_mut(), null_mut(), null_mut(), &mut data);
         &*data.cast::<SharedStore>()
     };
-    let run = || dispatch(&mut *shared.open()?, &shared.registers).map_err(|error| error.to_string());
-    if let Err(message) = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("the state store failed".into())) {
-        let message = CString::new(message).unwrap_or_default();
-        // SAFETY: both strings end in a zero and outlive the call.
-        unsafe { sys::napi_throw_error(env, ERROR_CODE.as_ptr(), message.as_ptr()) };
+    let run = || {
+        let mut store = shared.open().map_err(to_js)?;
+        dispatch(&mut store, &shared.registers).map_err(|error| throw(&Env::from_raw(env), error))
+    };
+    if let Err(error) = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err(to_js("the state store failed"))) {
+        // SAFETY: `env` is that of this call.
+        unsafe { JsError::from(error).throw_into(env) };
     }
     null_mut()
 }

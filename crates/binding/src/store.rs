@@ -1,6 +1,7 @@
 //! Keys, state and timers: the calls that are made once a batch or less. The rest are in `quick_calls`.
 
 use crate::quick_calls::{self, SharedStore};
+use crate::store_errors::{throw, to_js};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use std::cell::RefMut;
@@ -9,10 +10,6 @@ use tailrace_core::keys::{self, KeyBatch, Partition};
 use tailrace_core::state::{self, Layout, SavedColumn};
 
 type Result<T> = napi::Result<T, &'static str>;
-
-fn to_js(reason: impl ToString) -> Error<&'static str> {
-    Error::new(quick_calls::ERROR_CODE.to_str().unwrap_or_default(), reason)
-}
 
 fn key_batch<'a>(bytes: &'a [u8], ends: &'a [u32]) -> Result<KeyBatch<'a>> {
     KeyBatch::new(bytes, ends).ok_or_else(|| to_js("the ends of the keys do not fit their bytes"))
@@ -83,8 +80,9 @@ pub struct Store(Rc<SharedStore>);
 #[napi]
 impl Store {
     #[napi(constructor, catch_unwind)]
-    pub fn new(key_groups: u32, first_group: u32, end_group: u32) -> Result<Self> {
-        Ok(Self(SharedStore::new(state::Store::new(key_groups, first_group..end_group).map_err(to_js)?)))
+    pub fn new(env: &Env, key_groups: u32, first_group: u32, end_group: u32) -> Result<Self> {
+        let store = state::Store::new(key_groups, first_group..end_group).map_err(|error| throw(env, error))?;
+        Ok(Self(SharedStore::new(store)))
     }
 
     fn open(&self) -> Result<RefMut<'_, state::Store>> {
@@ -120,8 +118,8 @@ impl Store {
     }
 
     #[napi(catch_unwind)]
-    pub fn add_column(&mut self, layout: String, expiring: bool) -> Result<u32> {
-        Ok(self.open()?.add_column(layout_of(&layout)?, expiring).map_err(to_js)? as u32)
+    pub fn add_column(&mut self, env: &Env, layout: String, expiring: bool) -> Result<u32> {
+        Ok(self.open()?.add_column(layout_of(&layout)?, expiring).map_err(|error| throw(env, error))? as u32)
     }
 
     #[napi(catch_unwind)]
@@ -130,10 +128,10 @@ impl Store {
     }
 
     #[napi(catch_unwind)]
-    pub fn resolve(&mut self, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<()> {
+    pub fn resolve(&mut self, env: &Env, bytes: &[u8], ends: &[u32], mut slots: Uint32ArraySlice) -> Result<()> {
         let mut store = self.open()?;
         // SAFETY: as in `assign_key_groups`.
-        store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(to_js)
+        store.resolve(key_batch(bytes, ends)?, unsafe { slots.as_mut() }).map_err(|error| throw(env, error))
     }
 
     #[napi(catch_unwind)]
@@ -181,17 +179,17 @@ impl Store {
 
     /// Null stands for an empty log.
     #[napi(catch_unwind, ts_return_type = "Array<Uint8Array | null>")]
-    pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Option<Uint8Array>>> {
-        let logs = self.open()?.snapshot(whole, track).map_err(to_js)?;
+    pub fn snapshot(&mut self, env: &Env, whole: bool, track: bool) -> Result<Vec<Option<Uint8Array>>> {
+        let logs = self.open()?.snapshot(whole, track).map_err(|error| throw(env, error))?;
         Ok(logs.into_iter().map(|log| (!log.is_empty()).then(|| log.into())).collect())
     }
 
     #[napi(catch_unwind)]
-    pub fn restore(&mut self, log: &[u8], columns: Vec<RestoredColumn>) -> Result<()> {
+    pub fn restore(&mut self, env: &Env, log: &[u8], columns: Vec<RestoredColumn>) -> Result<()> {
         let saved = |RestoredColumn { layout, expiring, column }| {
             Ok(SavedColumn { layout: layout_of(&layout)?, expiring, column: column.map(|column| column as usize) })
         };
         let columns = columns.into_iter().map(saved).collect::<Result<Vec<_>>>()?;
-        self.open()?.restore(log, &columns).map_err(to_js)
+        self.open()?.restore(log, &columns).map_err(|error| throw(env, error))
     }
 }

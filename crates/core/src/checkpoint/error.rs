@@ -49,6 +49,12 @@ impl CheckpointError {
         }
     }
 
+    /// A full quota counts too.
+    pub fn is_full_disk(&self) -> bool {
+        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        matches!(self, Self::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded))
+    }
+
     /// Without advice as yet: `Location::advise` adds it.
     pub(super) fn damaged(path: &Path, problem: &'static str) -> Self {
         Self::Damaged { path: path.to_owned(), problem, advice: String::new() }
