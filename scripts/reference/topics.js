@@ -13,7 +13,7 @@ export const TOPICS = {
     WatermarkGenerator WatermarkOutput`,
   Windows: `WindowedStream TumblingEventTimeWindows SlidingEventTimeWindows EventTimeSessionWindows
     TumblingProcessingTimeWindows SlidingProcessingTimeWindows ProcessingTimeSessionWindows CalendarWindows WindowAssigner
-    WindowInfo AggregateFunction`,
+    WindowInfo AggregateFunction VersionedAggregateFunction`,
   Joins: 'JoinedWindows CoGroupedWindows IntervalJoined JoinProcessor JoinContext',
   'Functions as classes': `RichFunction ProcessFunction KeyedProcessFunction CoProcessFunction KeyedCoProcessFunction
     BroadcastProcessFunction KeyedBroadcastProcessFunction ProcessJoinFunction RichSourceFunction`,

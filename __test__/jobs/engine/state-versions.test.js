@@ -175,6 +175,16 @@ test('an aggregate with a higher version and no migrate is refused', async (t) =
   await t.throwsAsync(job.restart({ build: withFields({ version: 1 }) }), { message: /Give its aggregate a migrate/ })
 })
 
+test('an aggregate whose version is no whole number keeps its migrate to itself', async (t) => {
+  for (const use of [(left, fn) => left.window(tumbling).aggregate(fn), inState]) {
+    const withFields = (fields) => jobOf((left, _right, { sum }) => use(left, { ...sum, ...fields }), 'value')
+    const expected = await finish(await savedBy(t, withFields({}), 'value'))
+    const job = await savedBy(t, withFields({}), 'value')
+    await job.restart({ build: withFields({ version: '1.2.0', migrate: () => t.fail() }) })
+    t.deepEqual(await finish(job), expected)
+  }
+})
+
 test('stateVersion() refuses what it would have to ignore', async (t) => {
   const versioned = (left, _right, { sum }) => left.window(tumbling).aggregate({ ...sum, version: 1 })
   for (const [operator, version, message] of [
