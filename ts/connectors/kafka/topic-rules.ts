@@ -1,4 +1,5 @@
 // What a topic accepts. A message is checked before a checkpoint holds it, since from then on it must be sent.
+import { MAX_TIMESTAMP } from '../../base/values.js'
 import type { Consumer, Settings, TimeRange } from './addon.js'
 import { type Client, REQUEST_TIMEOUT_MS } from './client.js'
 import { KafkaFault } from './faults.js'
@@ -10,7 +11,6 @@ const DEFAULT_MAX_MESSAGE_BYTES = 1_048_588
 const BATCH_OVERHEAD_BYTES = 72
 /** The broker checks a timestamp against its own clock, and a little later. */
 const CLOCK_MARGIN_MS = 60_000
-const MAX_TIMESTAMP = 8.64e15
 
 export class TopicRules {
   /** The limit for a batch of messages, after compression. */
