@@ -76,33 +76,37 @@ for (const [way, stamp] of Object.entries(WAYS)) {
   })
 }
 
-test('an idle split holds time back again while its server is away', async (t) => {
-  const [outage, repair, control, logs] = [gate(), gate(), idlenessControl(), { a: [100] }]
-  const [quiet, away] = [true, false].map((caughtUp) => ({ records: [], caughtUp }))
-  const source = scripted(quiet, outage.opened, away, repair.opened, quiet, NEVER)
-  let isAway = false
-  const watched = { read: () => noting(source.read(), ({ caughtUp }) => (isAway = !caughtUp)) }
-  const job = await inline(t, (env) => {
-    control.addTo(env)
-    sizes(
-      env
-        .fromSource(watched, ascending({ idleness: 10 }))
-        .connect(env.fromSource(logSource(logs), ascending()))
-        .process({
-          processElement1() {},
-          processElement2() {},
-        }),
-    )
+const afterShuffle = (env, source, strategy) =>
+  env.fromSource(source).rebalance().assignTimestampsAndWatermarks(strategy)
+
+for (const [way, stamp] of Object.entries({ ...WAYS, 'an assigner in a later stage': afterShuffle })) {
+  test(`${way} that is idle holds time back again while the server is away`, async (t) => {
+    const [outage, repair, control, logs] = [gate(), gate(), idlenessControl(), { a: [100] }]
+    const [quiet, away] = [true, false].map((caughtUp) => ({ records: [], caughtUp }))
+    const source = scripted(quiet, outage.opened, away, repair.opened, quiet, NEVER)
+    let isAway = false
+    const watched = { read: () => noting(source.read(), ({ caughtUp }) => (isAway = !caughtUp)) }
+    const job = await inline(t, (env) => {
+      control.addTo(env)
+      sizes(
+        stamp(env, watched, ascending({ idleness: 10 }))
+          .connect(env.fromSource(logSource(logs), ascending()))
+          .process({
+            processElement1() {},
+            processElement2() {},
+          }),
+      )
+    })
+    await until(async () => (await watermarkOf(job)) === 99)
+    outage.open()
+    await until(() => isAway)
+    logs.a.push(200)
+    await control.goesIdle(job)
+    t.is(await watermarkOf(job), 99)
+    repair.open()
+    await until(async () => (await watermarkOf(job)) === 199)
   })
-  await until(async () => (await watermarkOf(job)) === 99)
-  outage.open()
-  await until(() => isAway)
-  logs.a.push(200)
-  await control.goesIdle(job)
-  t.is(await watermarkOf(job), 99)
-  repair.open()
-  await until(async () => (await watermarkOf(job)) === 199)
-})
+}
 
 /** Tells of each batch once the job has taken it. */
 async function* noting(batches, taken) {

@@ -44,14 +44,32 @@ export class SplitActivity {
    * with its task depend on its records alone.
    */
   isLullDue({ attentive }: Tick, isReading: boolean): boolean {
-    return !this.inLull && (isReading || this.wasEmpty === true) && (this.waited += attentive) >= LULL_TIMEOUT_MS
+    return this.awaitsLull(isReading) && (this.waited += attentive) >= LULL_TIMEOUT_MS
+  }
+
+  awaitsLull(isReading: boolean): boolean {
+    return !this.inLull && (isReading || this.wasEmpty === true)
   }
 
   /** Whether the split had nothing to read for all of this tick. `held`: the task would not have taken a record. */
   wasQuiet({ isJump }: Tick, isPending: boolean, held: boolean): boolean {
     const { disturbed } = this
     this.disturbed = held
-    return !held && this.caughtUp !== false && (this.caughtUp === true || isPending) && (!disturbed || isJump)
+    return !held && this.hasNothing(isPending) && (!disturbed || isJump)
+  }
+
+  hasNothing(isPending: boolean): boolean {
+    return this.caughtUp !== false && (this.caughtUp === true || isPending)
+  }
+
+  /** The split misses some ticks, so the next one cannot tell whether it was held back before. */
+  skipTicks(): void {
+    this.disturbed = true
+  }
+
+  /** The latest batch was empty and said that there is more, as when the source's server is away. */
+  isInOutage(): boolean {
+    return this.caughtUp === false && this.wasEmpty === true
   }
 
   /** The latest batch had records, and did not say whether more follow. */
