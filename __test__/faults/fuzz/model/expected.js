@@ -2,7 +2,7 @@
 import { SUMS } from '../folds.js'
 import { lineOf } from '../text.js'
 import { ensure } from './collections.js'
-import { intervalJoin } from './interval-join/operator.js'
+import { intervalJoin } from './interval-join.js'
 import { processFunction } from './process-function.js'
 import { countWindows, reduce } from './reductions.js'
 import { timeWindows } from './time-windows.js'
