@@ -1,14 +1,17 @@
 // JSON has no NaN, infinity or invalid date, so each is written as null.
-import { types } from 'node:util'
 import { show, warn } from '../../base/errors.js'
 import { toJson } from '../../codec/json.js'
 
-/** A `toJson` that warns of the first such value. Only a record whose text has a null is searched. */
+/** A `toJson` that warns of the first such value. */
 export function watchedToJson(): (record: unknown) => string {
   let hasWarned = false
+  let found = false
+  const note = () => void (found = true)
   return (record) => {
-    const text = toJson(record)
-    if (hasWarned || !text.includes('null') || !hasNonFinite(record)) return text
+    if (hasWarned) return toJson(record)
+    found = false
+    const text = toJson(record, note)
+    if (!found) return text
     hasWarned = true
     warn(
       'DOUBTFUL_VALUE',
@@ -17,15 +20,4 @@ export function watchedToJson(): (record: unknown) => string {
     )
     return text
   }
-}
-
-/** The value has been written, so it has no cycle, except under a `toJSON`. */
-function hasNonFinite(value: any): boolean {
-  if (typeof value !== 'object' || value === null) return typeof value === 'number' && !Number.isFinite(value)
-  if (value.toJSON !== undefined) return types.isDate(value) && Number.isNaN(value.getTime())
-  if (Array.isArray(value)) return value.some(hasNonFinite)
-  if (value.constructor !== Object && (types.isMap(value) || types.isSet(value) || types.isTypedArray(value)))
-    return [...value.values()].some(hasNonFinite)
-  for (const name in value) if (Object.hasOwn(value, name) && hasNonFinite(value[name])) return true
-  return false
 }
