@@ -16,7 +16,30 @@ export interface Progress {
   sections: [number, number, number, number, number]
 }
 
-export type Parse = (bytes: Uint8Array, atEnd: boolean, maxRecords: number) => Progress
+/** Parses for one JavaScript thread. It ends when it is collected. */
+export interface ParseThread {
+  readonly __brand: 'ParseThread'
+}
+
+export interface PendingParse {
+  /** Waits for the parse, or makes it if the thread has not begun it, and puts its values on the tape. */
+  finish(): Progress
+}
+
+/** Reads one file or message. It keeps no bytes between calls. */
+export interface Parser {
+  parse(bytes: Uint8Array, atEnd: boolean, maxRecords: number): Progress
+  /** Starts `parse` on a copy of bytes that are not the last. */
+  parseAhead(thread: ParseThread, bytes: Uint8Array, maxRecords: number): PendingParse
+  /** What a later parser needs to go on where this one is. */
+  dialect?(): CsvDialect | null
+  /**
+   * Looks ahead to resolve an ambiguous cell. Called after `parse` returns `inDoubt`, with the bytes from there on,
+   * until it no longer returns `inDoubt` itself.
+   */
+  survey?(bytes: Uint8Array, atEnd: boolean): Progress
+  endSurvey?(): void
+}
 
 /** What has been detected about a CSV file. Checkpoints save it. */
 export interface CsvDialect {
@@ -32,15 +55,7 @@ export interface CsvDialect {
   repeatedHours?: { cell: number; first: string; turn: number; end: number }[]
 }
 
-export interface CsvParser {
-  parse: Parse
-  survey(bytes: Uint8Array, atEnd: boolean): Progress
-  endSurvey(): void
-  dialect(): CsvDialect | null
-}
-
-interface JsonParser {
-  parse: Parse
+interface JsonParser extends Parser {
   /** Messages lie end to end from `start`, and are counted as lines. */
   parseMessages(bytes: Uint8Array, start: number, ends: Uint32Array): Progress
   fieldNames(shape: number): string[]
@@ -58,9 +73,12 @@ interface CsvSettings {
 }
 
 export interface FormatsAddon {
-  parseLines: Parse
+  ParseThread: new () => ParseThread
+  LineParser: new () => Parser
   JsonParser: new (bigint: boolean) => JsonParser
-  CsvFormat: new (settings: CsvSettings) => { open(knownUtf8: boolean, saved: CsvDialect | undefined): CsvParser }
+  CsvFormat: new (settings: CsvSettings) => {
+    open(knownUtf8: boolean, saved: CsvDialect | undefined): Required<Parser>
+  }
   /** Copies the sections of the last parse, end to end. */
   takeTape(target: Buffer): void
   Transcoder: new (encoding: string) => { convert(bytes: Uint8Array, atEnd: boolean): Buffer }

@@ -1,98 +1,64 @@
-//! The parsers. A call to `parse` leaves its values on this thread's tape, which `takeTape` copies out.
+//! The parsers. `parsing.rs` has the two ways in which they are run.
 
-use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use tailrace_core::formats::csv::{self, Charset, Column, Convention, CsvOptions, Dialect, Pass, RepeatedHour};
-use tailrace_core::formats::{FormatError, Input, Progress, Tape, encoding, json, lines};
+use tailrace_core::formats::{Input, encoding, json, lines};
 
-thread_local! {
-    static TAPE: RefCell<Tape> = RefCell::default();
+use crate::parsing::{ParseProgress, ParseThread, PendingParse, on_tape, thrown};
+
+/// A parser is shared with the parse thread. A panic in it has been thrown already, and must not fail later attempts.
+fn lock<P>(parser: &Mutex<P>) -> MutexGuard<'_, P> {
+    parser.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn thrown(error: FormatError) -> Error {
-    Error::from_reason(error.0)
-}
+#[napi(constructor)]
+pub struct LineParser {}
 
-#[napi(object)]
-pub struct ParsedBadRecord {
-    pub text: String,
-    pub line: u32,
-    pub cause: String,
-}
+#[napi]
+impl LineParser {
+    #[napi(catch_unwind)]
+    pub fn parse(&self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+        on_tape(|tape| Ok(lines::parse(Input { bytes, at_end, max_records }, tape)))
+    }
 
-#[napi(object)]
-pub struct ParseWarning {
-    pub line: u32,
-    pub cause: String,
-}
-
-#[napi(object)]
-pub struct ParseProgress {
-    pub records: u32,
-    pub bytes: u32,
-    pub lines: u32,
-    pub bad: Option<ParsedBadRecord>,
-    pub in_doubt: bool,
-    pub warning: Option<ParseWarning>,
-    /// The length of each section of the tape.
-    #[napi(ts_type = "[number, number, number, number, number]")]
-    pub sections: Vec<u32>,
-}
-
-fn on_tape(parse: impl FnOnce(&mut Tape) -> std::result::Result<Progress, FormatError>) -> Result<ParseProgress> {
-    TAPE.with_borrow_mut(|tape| {
-        tape.clear();
-        let Progress { records, bytes, lines, bad, in_doubt, warning } = parse(tape).map_err(thrown)?;
-        let bad = bad.map(|bad| ParsedBadRecord { text: bad.text, line: bad.line, cause: bad.cause });
-        let warning = warning.map(|warning| ParseWarning { line: warning.line, cause: warning.cause });
-        let sections = tape.sections().map(|section| section.len() as u32).into();
-        Ok(ParseProgress { records, bytes: bytes as u32, lines, bad, in_doubt, warning, sections })
-    })
-}
-
-#[napi(catch_unwind)]
-pub fn take_tape(mut target: BufferSlice) -> Result<()> {
-    TAPE.with_borrow_mut(|tape| {
-        let mut target: &mut [u8] = &mut target;
-        for section in tape.sections() {
-            std::io::Write::write_all(&mut target, section)?;
-        }
-        tape.clear();
-        Ok(())
-    })
-}
-
-#[napi(catch_unwind)]
-pub fn parse_lines(bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
-    on_tape(|tape| Ok(lines::parse(Input { bytes, at_end, max_records }, tape)))
+    #[napi(catch_unwind)]
+    pub fn parse_ahead(&self, thread: &ParseThread, bytes: &[u8], max_records: u32) -> PendingParse {
+        thread.start(bytes, max_records, |input, tape| Ok(lines::parse(input, tape)))
+    }
 }
 
 #[napi]
-pub struct JsonParser(json::JsonParser);
+pub struct JsonParser(Arc<Mutex<json::JsonParser>>);
 
 #[napi]
 impl JsonParser {
     #[napi(constructor)]
     pub fn new(bigint: bool) -> Self {
-        Self(json::JsonParser::new(bigint))
+        Self(Arc::new(Mutex::new(json::JsonParser::new(bigint))))
     }
 
     #[napi(catch_unwind)]
-    pub fn parse(&mut self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
-        on_tape(|tape| Ok(self.0.parse(Input { bytes, at_end, max_records }, tape)))
+    pub fn parse(&self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+        on_tape(|tape| Ok(lock(&self.0).parse(Input { bytes, at_end, max_records }, tape)))
     }
 
     #[napi(catch_unwind)]
-    pub fn parse_messages(&mut self, bytes: &[u8], start: u32, ends: &[u32]) -> Result<ParseProgress> {
-        on_tape(|tape| Ok(self.0.parse_messages(bytes, start as usize, ends, tape)))
+    pub fn parse_ahead(&self, thread: &ParseThread, bytes: &[u8], max_records: u32) -> PendingParse {
+        let parser = self.0.clone();
+        thread.start(bytes, max_records, move |input, tape| Ok(lock(&parser).parse(input, tape)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn parse_messages(&self, bytes: &[u8], start: u32, ends: &[u32]) -> Result<ParseProgress> {
+        on_tape(|tape| Ok(lock(&self.0).parse_messages(bytes, start as usize, ends, tape)))
     }
 
     #[napi(catch_unwind)]
     pub fn field_names(&self, shape: u32) -> Vec<String> {
-        self.0.field_names(shape)
+        lock(&self.0).field_names(shape)
     }
 }
 
@@ -182,33 +148,40 @@ impl CsvFormat {
             repeated_hours: saved.repeated_hours.into_iter().flatten().map(Into::into).collect(),
         });
         let charset = if known_utf8 { Charset::Utf8 } else { Charset::Unknown };
-        csv::CsvParser::new(self.0.clone(), charset, dialect.as_ref()).map(CsvParser).map_err(thrown)
+        let parser = csv::CsvParser::new(self.0.clone(), charset, dialect.as_ref()).map_err(thrown)?;
+        Ok(CsvParser(Arc::new(Mutex::new(parser))))
     }
 }
 
 #[napi]
-pub struct CsvParser(csv::CsvParser);
+pub struct CsvParser(Arc<Mutex<csv::CsvParser>>);
 
 #[napi]
 impl CsvParser {
     #[napi(catch_unwind)]
-    pub fn parse(&mut self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
-        on_tape(|tape| self.0.parse(Input { bytes, at_end, max_records }, tape))
+    pub fn parse(&self, bytes: &[u8], at_end: bool, max_records: u32) -> Result<ParseProgress> {
+        on_tape(|tape| lock(&self.0).parse(Input { bytes, at_end, max_records }, tape))
     }
 
     #[napi(catch_unwind)]
-    pub fn survey(&mut self, bytes: &[u8], at_end: bool) -> Result<ParseProgress> {
-        on_tape(|_| Ok(self.0.survey(Input { bytes, at_end, max_records: u32::MAX })))
+    pub fn parse_ahead(&self, thread: &ParseThread, bytes: &[u8], max_records: u32) -> PendingParse {
+        let parser = self.0.clone();
+        thread.start(bytes, max_records, move |input, tape| lock(&parser).parse(input, tape))
     }
 
     #[napi(catch_unwind)]
-    pub fn end_survey(&mut self) {
-        self.0.end_survey();
+    pub fn survey(&self, bytes: &[u8], at_end: bool) -> Result<ParseProgress> {
+        on_tape(|_| Ok(lock(&self.0).survey(Input { bytes, at_end, max_records: u32::MAX })))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn end_survey(&self) {
+        lock(&self.0).end_survey();
     }
 
     #[napi(catch_unwind)]
     pub fn dialect(&self) -> Option<CsvDialect> {
-        self.0.dialect().map(|dialect| CsvDialect {
+        lock(&self.0).dialect().map(|dialect| CsvDialect {
             header: dialect.header.into_iter().map(char::from).collect(),
             delimiter: dialect.delimiter,
             encoding: CHARSETS

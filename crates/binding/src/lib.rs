@@ -3,6 +3,7 @@
 pub mod checkpoint;
 pub mod formats;
 pub mod layout;
+pub mod parsing;
 mod quick_calls;
 pub mod signals;
 pub mod store;

@@ -11,6 +11,7 @@ export class TextBuffer {
   private buffer = NOTHING_NOW
   private start = 0
   private end = 0
+  private failure: { error: unknown } | undefined
 
   constructor(private readonly chunks: Chunks) {}
 
@@ -29,6 +30,7 @@ export class TextBuffer {
 
   /** Pulls once, and again while it holds less than `wanted` and text keeps coming. */
   async fill(wanted: number): Promise<void> {
+    if (this.failure) throw this.failure.error
     // Free the spare room, since a quiet file may stay quiet for days.
     if (this.state === 'quiet' && this.buffer.length > 4 * this.length) this.moveTo(Buffer.allocUnsafeSlow(this.length))
     do {
@@ -36,6 +38,16 @@ export class TextBuffer {
       this.state = done ? 'ended' : value.length === 0 ? 'quiet' : 'flowing'
       if (!done) this.append(value)
     } while (this.state === 'flowing' && this.length < wanted)
+  }
+
+  /** Pulls text before it is needed. An error is kept for the next `fill`, so that it costs no record in front of it. */
+  async fillAhead(wanted: number): Promise<void> {
+    if (this.state !== 'flowing' || this.length >= wanted) return
+    try {
+      await this.fill(wanted)
+    } catch (error) {
+      this.failure = { error }
+    }
   }
 
   /** Fills a buffer that holds no whole record. Doubling keeps the cost of a long record linear. */

@@ -28,7 +28,7 @@ export function rowMessages<T>(codec: Omit<Codec<T>, 'messages'>, delimiter = ',
     }
     if (parsed.bad) throw new Error(parsed.bad.cause)
     if (parsed.records !== 1) throw new Error(`the message holds ${parsed.records === 0 ? 'no' : 'more than one'} row`)
-    return parsed.values[0]
+    return codec.tape.records(parsed)[0]
   }
 
   return {

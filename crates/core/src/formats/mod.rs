@@ -1,6 +1,7 @@
 //! Parsers of text formats. Each takes UTF-8 bytes that start at a record, writes the whole records among them to a
 //! [`Tape`], and says how far it came. None keeps input between calls, so any record's start is a place to resume.
 
+pub mod background;
 pub mod csv;
 pub mod encoding;
 pub mod json;
