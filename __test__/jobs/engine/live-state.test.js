@@ -110,3 +110,16 @@ test('keys beyond the live slots have the same state as the others', async (t) =
   )
   t.is(sum, 9 * keys)
 })
+
+test('a query that finds a function in live state fails the job, which would go on without that state', async (t) => {
+  let last
+  const build = (env) =>
+    SPOILERS.value(env.fromSource(logSource({ a: range(RECORDS) })).keyBy((n) => ((last = n), keyOf(n))))
+      .uid('kept')
+      .name('kept')
+  const job = await inline(t, build, { restart: { attempts: 0 } })
+  const failure = t.throwsAsync(job.result, { message: /'kept' failed for key 'key 7'.*\.bad is a function/ })
+  await until(() => last === RECORDS - 1)
+  await t.throwsAsync(job.queryState('kept', value, 'key 7'))
+  await failure
+})
