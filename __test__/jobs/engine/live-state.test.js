@@ -123,3 +123,39 @@ test('a query that finds a function in live state fails the job, which would go 
   await t.throwsAsync(job.queryState('kept', value, 'key 7'))
   await failure
 })
+
+test('a record in a list stays as it was added when other state changes it', async (t) => {
+  const seen = []
+  const fn = {
+    processElement(order, ctx, out) {
+      if (order.id > 0) ctx.getState(map).get(order.id - 1).isOpen = false
+      ctx.getState(map).put(order.id, order)
+      if (order.id < 3) ctx.getState(list).add(order)
+      else out.collect(ctx.getState(list).get())
+    },
+  }
+  const orders = range(4).map((id) => ({ id, isOpen: true }))
+  await run(t, (env) =>
+    env
+      .fromData(orders)
+      .keyBy(() => 'key')
+      .process(fn)
+      .addSink(into(seen)),
+  )
+  t.deepEqual(seen, [orders.slice(0, 3)])
+})
+
+test('a reduce that changes its sum in place emits each running result, without copyRecords too', async (t) => {
+  const seen = []
+  const build = (env) =>
+    env
+      .fromData(range(4).map(() => ({ n: 1 })))
+      .keyBy(() => 'key')
+      .reduce((sum, { n }) => Object.assign(sum, { n: sum.n + n }))
+      .addSink(into(seen))
+  await run(t, build, { copyRecords: false })
+  t.deepEqual(
+    seen.map(({ n }) => n),
+    [1, 2, 3, 4],
+  )
+})

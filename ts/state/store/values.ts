@@ -46,6 +46,11 @@ export class Values extends LiveColumn<unknown> {
     return live === undefined ? this.store.memory.decode(this.cellOf(slot)) : copyValue(live)
   }
 
+  /** The slot's current value, copied if it is live and small. */
+  snapshotOf(slot: number, value: unknown): unknown {
+    return value === this.get(slot) ? this.own(value, this.bytesOf(slot)) : value
+  }
+
   write(slot: number, value: unknown): void {
     const live = this.get(slot)
     if (live === undefined) return this.writeOverBytes(slot, value)
