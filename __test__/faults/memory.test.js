@@ -45,3 +45,8 @@ for (const [kind, reader] of [
     t.is((await promisify(execFile)(process.execPath, args)).stdout, '2000000\n')
   })
 }
+
+test.serial('short slices in live state do not fill the heap with the strings that they were cut from', async (t) => {
+  const args = ['--max-old-space-size=128', moduleAt('sliced-strings')]
+  t.is((await promisify(execFile)(process.execPath, args)).stdout, 'done\n')
+})

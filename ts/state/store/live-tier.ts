@@ -1,9 +1,14 @@
+import { getHeapStatistics } from 'node:v8'
 import { ARE_TIERS_TINY, FIRST_AUDITS, LARGE_VALUE_BYTES, LIVE_BUDGET_BYTES } from './tier-limits.js'
 
 /** Audits are at most this many callbacks apart, and half of it on average. */
 const MAX_AUDIT_GAP = 61
 /** The gap widens by one after this many audits without a surprise. */
 const AUDITS_PER_GAP = ARE_TIERS_TINY ? 1 : 64
+/** A look at the heap costs as much as many callbacks, so it comes at one audit in this many. */
+const AUDITS_PER_HEAP_CHECK = 16
+/** The share of its limit by which the heap may grow between two spills. */
+const MAX_HEAP_GROWTH = 1 / 8
 
 /** One state's part of the live tier. To spill is to write to the native store, and forget. */
 export interface LiveState {
@@ -35,6 +40,9 @@ export class LiveTier {
   private countdown = 1
   private quietAudits = -FIRST_AUDITS
   private talliedBytes = 0
+  private audits = 0
+  /** The least that the heap has held since it last caused a spill. */
+  private leastHeapBytes = Infinity
 
   constructor(auditsAll: boolean) {
     this.auditsAll = auditsAll && !ARE_TIERS_TINY
@@ -85,10 +93,19 @@ export class LiveTier {
   private review(slot: number): void {
     this.tally()
     // The current key is spared, or one value larger than the budget would be encoded for every record.
-    if (this.exceeds(LIVE_BUDGET_BYTES)) this.spillAll(slot)
+    if (this.exceeds(LIVE_BUDGET_BYTES) || this.hasHeapGrown()) this.spillAll(slot)
     const gap = Math.min(Math.floor(++this.quietAudits / AUDITS_PER_GAP), MAX_AUDIT_GAP)
     // The gaps vary, so that input with a period cannot keep some keys from every audit.
     this.countdown = this.auditsAll || gap < 2 ? 1 : 1 + ((this.quietAudits * 67) % gap)
+  }
+
+  /** Weighing misses what a value keeps alive unseen: a slice of a string holds the whole string. */
+  private hasHeapGrown(): boolean {
+    if (++this.audits % AUDITS_PER_HEAP_CHECK !== 0 || this.talliedBytes === 0) return false
+    const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics()
+    const hasGrown = used - this.leastHeapBytes > limit * MAX_HEAP_GROWTH
+    if (hasGrown || used < this.leastHeapBytes) this.leastHeapBytes = used
+    return hasGrown
   }
 
   private tally(): void {
