@@ -159,3 +159,28 @@ test('a reduce that changes its sum in place emits each running result, without 
     [1, 2, 3, 4],
   )
 })
+
+test('an object that a value or an accumulator holds twice is two objects at its next use', async (t) => {
+  // Every other record of a key is put into both fields, and the next one changes one of them.
+  function add({ n }, bar) {
+    if (++bar.count % 2 === 1) bar.open = bar.high = { n }
+    else bar.changed += Number((bar.high.n = -1) === bar.open.n)
+    return bar
+  }
+  const createAccumulator = () => ({ count: 0, changed: 0 })
+  const [inState, inWindows] = [[], []]
+  const fn = {
+    processElement(record, ctx, out) {
+      ctx.getState(value).update(add(record, ctx.getState(value).value() ?? createAccumulator()))
+      if (record.n >= RECORDS - 10) out.collect(ctx.getState(value).value().changed)
+    },
+  }
+  await run(t, (env) => {
+    const records = env.fromData(range(RECORDS).map((n) => ({ n })))
+    const keyed = records.assignTimestampsAndWatermarks(ascending({ timestamp: () => 0 })).keyBy(({ n }) => keyOf(n))
+    keyed.process(fn).addSink(into(inState))
+    const windowed = keyed.window(tailrace.TumblingEventTimeWindows.of(10))
+    windowed.aggregate({ createAccumulator, add, getResult: ({ changed }) => changed }).addSink(into(inWindows))
+  })
+  t.deepEqual([...inState, ...inWindows], Array(20).fill(0))
+})

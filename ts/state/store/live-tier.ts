@@ -1,5 +1,12 @@
 import { getHeapStatistics } from 'node:v8'
-import { ARE_TIERS_TINY, FIRST_AUDITS, LARGE_VALUE_BYTES, LIVE_BUDGET_BYTES } from './tier-limits.js'
+import { holdsObjectTwice } from '../../codec/sharing.js'
+import {
+  ARE_TIERS_TINY,
+  FIRST_AUDITS,
+  LARGE_VALUE_BYTES,
+  LIVE_BUDGET_BYTES,
+  SMALL_BUDGET_BYTES,
+} from './tier-limits.js'
 
 /** Audits are at most this many callbacks apart, and half of it on average. */
 const MAX_AUDIT_GAP = 61
@@ -32,11 +39,11 @@ const thread = { bytes: 0, tiers: 0 }
 export class LiveTier {
   /** Whether the current callback is audited. */
   isAuditing = true
-  /** Whether small values may come in. They leave half of the budget to growth and large values, so they cause no spills. */
+  /** Whether small values may come in. */
   hasRoom = true
   private readonly states: LiveState[] = []
-  private readonly auditsAll: boolean
-  /** 1 in an audited callback. */
+  private auditsAll: boolean
+  /** The callbacks until the next review, this one included. An audited one is followed by a review. */
   private countdown = 1
   private quietAudits = -FIRST_AUDITS
   private talliedBytes = 0
@@ -58,7 +65,7 @@ export class LiveTier {
     return sum
   }
 
-  /** Takes note of bytes that have come in. Many of them are tallied as soon as the callback ends. */
+  /** Takes note of bytes that have come in. A large arrival forces a review when the callback ends. */
   noteArrival(bytes: number): void {
     if (bytes > LARGE_VALUE_BYTES) this.countdown = 1
   }
@@ -66,7 +73,16 @@ export class LiveTier {
   /** Takes note of growth that an audit found. If all `values` growing so would threaten the budget, audits are frequent again. */
   noteGrowth(bytes: number, values: number): void {
     this.noteArrival(bytes)
-    if (bytes * values > LIVE_BUDGET_BYTES / 4) this.quietAudits = Math.min(this.quietAudits, 0)
+    if (bytes * values > SMALL_BUDGET_BYTES / 2) this.quietAudits = Math.min(this.quietAudits, 0)
+  }
+
+  /**
+   * Whether an audited small value must be replaced by a copy, to be the tree that its bytes would be. A function that has
+   * made one such value will make more, so from then on every callback is audited.
+   */
+  needsUntangling(value: unknown): boolean {
+    if (!holdsObjectTwice(value)) return false
+    return (this.auditsAll = true)
   }
 
   endCallback(slot: number): void {
@@ -112,7 +128,7 @@ export class LiveTier {
     const bytes = this.bytes()
     thread.bytes += bytes - this.talliedBytes
     this.talliedBytes = bytes
-    this.hasRoom = !this.exceeds(LIVE_BUDGET_BYTES / 2)
+    this.hasRoom = !this.exceeds(SMALL_BUDGET_BYTES)
   }
 
   /** A store can spill only its own state, so it is always allowed its equal share. */

@@ -10,6 +10,8 @@ export const HOT_SLOTS = ARE_TIERS_TINY ? 2 : 8192
 /** From this many bytes on, a value is live whatever its slot, since each use would otherwise cost its whole size. */
 export const LARGE_VALUE_BYTES = ARE_TIERS_TINY ? 96 : 1024
 /** For all the stores of a thread, in encoded bytes. As objects, values take two or three times as much. */
-export const LIVE_BUDGET_BYTES = ARE_TIERS_TINY ? 4096 : Math.min(64 << 20, getHeapStatistics().heap_size_limit / 16)
+export const LIVE_BUDGET_BYTES = ARE_TIERS_TINY ? 4096 : getHeapStatistics().heap_size_limit / 16
+/** Small values come in only below this. So they cause no spills, and the rest is left for large ones. */
+export const SMALL_BUDGET_BYTES = Math.min(32 << 20, LIVE_BUDGET_BYTES / 2)
 /** A store audits this many callbacks before it begins to sample them. */
 export const FIRST_AUDITS = ARE_TIERS_TINY ? 2 : 1024

@@ -55,12 +55,14 @@ export class Values extends LiveColumn<unknown> {
     const live = this.get(slot)
     if (live === undefined) return this.writeOverBytes(slot, value)
     const known = this.bytesOf(slot)
-    const bytes = this.store.live.isAuditing ? this.weigh(slot, value, known) : known
+    const { isAuditing } = this.store.live
+    const bytes = isAuditing ? this.weigh(slot, value, known) : known
     if (value === undefined || !this.admits(slot, bytes)) {
       this.drop(slot)
       return this.writeBack(slot, value)
     }
-    const own = value === live ? value : this.own(value, known)
+    const isTangled = isAuditing && bytes <= LARGE_VALUE_BYTES && this.store.live.needsUntangling(value)
+    const own = value === live && !isTangled ? value : this.own(value, known)
     if (bytes === known) this.replace(slot, own)
     else this.keep(slot, own, bytes)
   }

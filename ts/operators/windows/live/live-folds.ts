@@ -100,11 +100,16 @@ export class LiveFolds extends LiveWindows {
 
   private audit(first: LiveWindow, count: number, slot: number): void {
     for (let window = first, left = count; left > 0; window = window.next!, left--) {
-      if (window.get(slot) === NONE) continue
-      const bytes = measureValue(window.get(slot), Infinity)
+      const accumulator = window.get(slot)
+      if (accumulator === NONE) continue
+      const bytes = measureValue(accumulator, Infinity)
       this.store.live.noteGrowth(bytes - this.typicalBytes, this.windows.entries)
-      if (bytes > LARGE_VALUE_BYTES) this.spill(window, slot)
-      else this.typicalBytes = Math.max(bytes, this.typicalBytes - 1)
+      // The estimate can be twice the encoded size, and a pane with small bytes would come straight back.
+      if (bytes > 2 * LARGE_VALUE_BYTES) this.spill(window, slot)
+      else {
+        this.typicalBytes = Math.max(bytes, this.typicalBytes - 1)
+        if (this.store.live.needsUntangling(accumulator)) window.held[slot] = this.accumulators.copy(accumulator)
+      }
     }
   }
 }
