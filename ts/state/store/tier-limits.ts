@@ -5,6 +5,8 @@ export const ARE_TIERS_TINY = process.env.TAILRACE_TINY_TIERS === '1'
 
 /** Small values of keys in later slots stay bytes. With more keys, objects cost more in cache misses than bytes do in decoding. */
 export const LIVE_SLOTS = ARE_TIERS_TINY ? 4 : 131_072
+/** The same for maps, which take far more room as objects than as items. */
+export const MAP_SLOTS = ARE_TIERS_TINY ? 4 : 16_384
 /** The same for plain values, in a store with more keys than `LIVE_SLOTS`. Busy keys come early, and so get early slots. */
 export const HOT_SLOTS = ARE_TIERS_TINY ? 2 : 8192
 /** From this many bytes on, a value is live whatever its slot, since each use would otherwise cost its whole size. */
