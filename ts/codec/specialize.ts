@@ -14,10 +14,10 @@ function copyOf<F extends (...args: any[]) => unknown>(original: F): F | undefin
  * outside their text, as coverage counters and compilers for old syntax do. Bundling and minifying do no harm.
  */
 function copiesWork(): boolean {
-  const probe = ({ items }: { items?: number[] }) => ({
+  const probe = ({ items, ...rest }: { items?: number[] }) => ({
     sum(...more: number[]) {
       let sum = 0
-      for (const [, item] of [...(items ?? []), ...more].entries()) sum += { ...items, item }.item
+      for (const [, item] of [...(items ?? []), ...more].entries()) sum += { ...rest, item }.item
       return sum
     },
   })

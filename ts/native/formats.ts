@@ -17,9 +17,7 @@ export interface Progress {
 }
 
 /** Parses for one JavaScript thread. It ends when it is collected. */
-export interface ParseThread {
-  readonly __brand: 'ParseThread'
-}
+export type ParseThread = object
 
 export interface PendingParse {
   /** Waits for the parse, or makes it if the thread has not begun it, and puts its values on the tape. */
