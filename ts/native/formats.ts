@@ -25,10 +25,14 @@ export interface PendingParse {
 }
 
 /** Reads one file or message. It keeps no bytes between calls. */
-export interface Parser {
+interface BasicParser {
   parse(bytes: Uint8Array, atEnd: boolean, maxRecords: number): Progress
   /** Starts `parse` on a copy of bytes that are not the last. */
   parseAhead(thread: ParseThread, bytes: Uint8Array, maxRecords: number): PendingParse
+}
+
+/** Only CSV has the optional methods. */
+export interface Parser extends BasicParser {
   /** What a later parser needs to go on where this one is. */
   dialect?(): CsvDialect | null
   /**
@@ -53,7 +57,7 @@ export interface CsvDialect {
   repeatedHours?: { cell: number; first: string; turn: number; end: number }[]
 }
 
-interface JsonParser extends Parser {
+interface JsonParser extends BasicParser {
   /** Messages lie end to end from `start`, and are counted as lines. */
   parseMessages(bytes: Uint8Array, start: number, ends: Uint32Array): Progress
   fieldNames(shape: number): string[]
@@ -72,7 +76,7 @@ interface CsvSettings {
 
 export interface FormatsAddon {
   ParseThread: new () => ParseThread
-  LineParser: new () => Parser
+  LineParser: new () => BasicParser
   JsonParser: new (bigint: boolean) => JsonParser
   CsvFormat: new (settings: CsvSettings) => {
     open(knownUtf8: boolean, saved: CsvDialect | undefined): Required<Parser>
