@@ -14,6 +14,7 @@ const INPUTS = 8
 const FAULTS = ['power cut', 'power cut', 'power cut', 'kill', 'kill', 'full disk', 'error', 'stop', 'cancel']
 const PHASES = ['recovery', 'running', 'ending']
 const OPERATIONS = ['create', 'write', 'fsync', 'fsync', 'rename', 'rename', 'remove', undefined]
+const RECOMMIT = { phase: 'recovery', place: 'sink', operation: 'rename' }
 
 class History {
   /** Lines that tell what happened. */
@@ -23,6 +24,7 @@ class History {
   /** The bytes of each file that a reader of the output could ever have seen. */
   #published = new Map()
   #disk = new Disk()
+  #crashedInCommit = false
 
   /** `note` counts what the history has covered. */
   constructor(random, job, input, note = () => {}) {
@@ -80,7 +82,10 @@ class History {
   }
 
   /** The fault takes the place of one change to the disk: the one at `cutPowerAt`, or its own. */
-  #plant(host, fault) {
+  #plant(host, drawn) {
+    // Only after such a crash has recovery a file to commit, and chance alone would seldom strike there again.
+    const fault = this.#crashedInCommit && drawn?.phase ? { ...drawn, ...RECOMMIT } : drawn
+    this.#crashedInCommit = false
     const trouble = { happened: false, cutsPower: false }
     let wait = this.random.pick(fault?.phase === 'running' ? [0, 1, 2, 4, 8] : [0, 0, 0, 1, 3])
     let failing = 0
@@ -97,6 +102,7 @@ class History {
         trouble.cutsPower = kind === 'power cut'
         host.alive = !trouble.cutsPower && kind !== 'kill'
         if (!host.alive) this.note(`crash ${host.phase} ${place} ${operation}`)
+        this.#crashedInCommit = !host.alive && host.phase !== 'recovery' && place === 'sink' && operation === 'rename'
         if (kind !== 'full disk') throw systemError('EIO', operation, path)
         failing = 1 + this.random.below(30)
       }
