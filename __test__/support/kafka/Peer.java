@@ -8,6 +8,7 @@ import org.apache.kafka.clients.consumer.*;
 import org.apache.kafka.clients.producer.*;
 import org.apache.kafka.common.*;
 import org.apache.kafka.common.config.ConfigResource;
+import org.apache.kafka.common.errors.RetriableException;
 import org.apache.kafka.common.serialization.*;
 
 /** Kafka's own client, for the tests: a request on each line in, and an answer on each line out. Bytes are base64. */
@@ -41,8 +42,14 @@ public class Peer {
     var settings = new HashMap<String, String>();
     request.path("settings").properties().forEach(entry -> settings.put(entry.getKey(), entry.getValue().asText()));
     return switch (request.get("do").asText()) {
-      case "create" -> ADMIN.createTopics(List.of(new NewTopic(topic, partitions, (short) 1).configs(settings))).all().get();
-      case "grow" -> ADMIN.createPartitions(Map.of(topic, NewPartitions.increaseTo(partitions))).all().get();
+      case "create" -> {
+        ADMIN.createTopics(List.of(new NewTopic(topic, partitions, (short) 1).configs(settings))).all().get();
+        yield awaitLeaders(topic, partitions);
+      }
+      case "grow" -> {
+        ADMIN.createPartitions(Map.of(topic, NewPartitions.increaseTo(partitions))).all().get();
+        yield awaitLeaders(topic, partitions);
+      }
       case "delete" -> ADMIN.deleteTopics(List.of(topic)).all().get();
       case "configure" -> configure(topic, settings);
       case "settings" -> settingsOf(topic);
@@ -66,6 +73,24 @@ public class Peer {
       case "read" -> read(topic, request.path("uncommitted").asBoolean());
       default -> throw new IllegalArgumentException(request.toString());
     };
+  }
+
+  /**
+   * A broker lists a new partition before it leads it. If it refuses a producer's first batch then, and takes the second, the
+   * first is out of sequence until it expires (KAFKA-15591).
+   */
+  static Object awaitLeaders(String topic, int partitions) throws Exception {
+    var ends = new HashMap<TopicPartition, OffsetSpec>();
+    for (int partition = 0; partition < partitions; partition++) ends.put(new TopicPartition(topic, partition), OffsetSpec.latest());
+    for (int tries = 1; ; tries++) {
+      try {
+        ADMIN.listOffsets(ends).all().get();
+        return null;
+      } catch (ExecutionException error) {
+        if (!(error.getCause() instanceof RetriableException) || tries == 1000) throw error;
+        Thread.sleep(20);
+      }
+    }
   }
 
   static Object configure(String topic, Map<String, String> settings) throws Exception {
@@ -92,6 +117,8 @@ public class Peer {
     var producer = PRODUCERS.remove(transaction);
     if (producer == null) {
       var config = new HashMap<>(CLUSTER);
+      // One request at a time, so that none can overtake another while a broker that has restarted takes over its partitions.
+      config.put("max.in.flight.requests.per.connection", 1);
       config.putAll(settings);
       if (!transaction.isEmpty()) config.put("transactional.id", transaction);
       producer = new KafkaProducer<>(config, new ByteArraySerializer(), new ByteArraySerializer());
