@@ -38,6 +38,18 @@ export function encodeValue(value: unknown): Uint8Array {
   }
 }
 
+/** The first of these records that `encodeValue` refuses, and its error. */
+export function firstUnstorable(records: readonly unknown[]): { record: unknown; error: unknown } | undefined {
+  for (const record of records) {
+    try {
+      encodeValue(record)
+    } catch (error) {
+      return { record, error }
+    }
+  }
+  return undefined
+}
+
 export function decodeValue(bytes: Uint8Array, reader = new ValueReader()): unknown {
   const { length } = bytes
   if (length <= HEADER_BYTES) throw damaged('it ends too early')

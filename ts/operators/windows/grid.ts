@@ -1,5 +1,5 @@
 import { TailraceError } from '../../base/errors.js'
-import { MAX_TIMESTAMP } from '../core/failures.js'
+import { MAX_TIMESTAMP } from '../../base/values.js'
 
 /** Windows with fixed bounds, numbered in time order. Window k covers [startOf(k), endOf(k)). */
 export interface Grid {
