@@ -11,42 +11,58 @@ import type { Fold, FoldedContents } from '../folded-contents.js'
 import { LiveWindows } from './live-windows.js'
 import { type LiveWindow, type LiveWindowSet, NONE } from './window-set.js'
 
-/** Adds a record to the live accumulators of `count` windows in a row. */
-const foldLoop = specializer({ NONE }, ({ NONE }, fn: Fold, windows: LiveWindowSet, folds: LiveFolds) => {
-  const aggregate = fn.kind === 'aggregate' ? fn.aggregate : undefined
-  const reduce = fn.kind === 'reduce' ? fn.reduce : undefined
-  return (first: LiveWindow, count: number, slot: number, record: unknown): void => {
-    for (let window = first, left = count - 1; ; window = windows.after(window), left--) {
-      const { held } = window
-      const before = slot < held.length ? held[slot] : NONE
-      if (before === NONE) folds.beginIn(window, slot, record, left > 0)
-      else {
-        const given = left > 0 && folds.copiesRecords ? folds.copyRecord(record) : record
-        const after = aggregate === undefined ? reduce!(before, given) : aggregate.add(given, before)
-        if (typeof after !== 'object' || after === null) held[slot] = after
-        else if (after !== before) held[slot] = folds.own(after)
-        else if (folds.watchesForRecords) {
-          let isFlat = after.constructor === Object
-          if (isFlat)
-            for (const name in after)
-              isFlat &&= typeof (after as Fields)[name] !== 'object' || (after as Fields)[name] === null
-          if (!isFlat) held[slot] = folds.detach(after)
-        }
-      }
-      if (left === 0) return
-    }
+/** Whether the windows of a record all get the same object. A reduce may change it, and an accumulator may keep it. */
+const enum Sharing {
+  /** Windows do not overlap, or the job does not copy records. */
+  Always,
+  /** Until an accumulator has an object in it. One that has none has kept no part of a record. */
+  Watched,
+  Never,
+}
+
+function holdsObject(accumulator: object): boolean {
+  if (accumulator.constructor !== Object) return true
+  for (const name in accumulator) {
+    const field = (accumulator as Fields)[name]
+    if (typeof field === 'object' && field !== null) return true
   }
-})
+  return false
+}
+
+/** Adds a record to the live accumulators of `count` windows in a row. */
+const foldLoop = specializer(
+  { holdsObject, NONE },
+  ({ holdsObject, NONE }, fn: Fold, windows: LiveWindowSet, folds: LiveFolds) => {
+    const aggregate = fn.kind === 'aggregate' ? fn.aggregate : undefined
+    const reduce = fn.kind === 'reduce' ? fn.reduce : undefined
+    return (first: LiveWindow, count: number, slot: number, record: unknown): void => {
+      for (let window = first, left = count - 1; ; window = windows.after(window), left--) {
+        const { held } = window
+        const before = slot < held.length ? held[slot] : NONE
+        if (before === NONE) folds.beginIn(window, slot, record, left > 0)
+        else {
+          const given = left > 0 ? folds.share(record) : record
+          const after = aggregate === undefined ? reduce!(before, given) : aggregate.add(given, before)
+          if (typeof after !== 'object' || after === null) held[slot] = after
+          else if (after !== before) held[slot] = folds.own(after)
+          else if (folds.watchesSharing() && holdsObject(after)) held[slot] = folds.endSharing(after)
+        }
+        if (left === 0) return
+      }
+    }
+  },
+)
 
 /** For `reduce` and `aggregate`: a live window holds small accumulators as they are. One that grows large moves to its pane. */
 export class LiveFolds extends LiveWindows {
   declare protected readonly contents: FoldedContents
   private readonly fn = this.spec.fn as Fold
-  private readonly isolatesWindows = this.job.copyRecords && overlap(this.spec.shape)
-  /** Whether each of a record's windows gets a copy of it: a reduce may change it, and an accumulator may keep it. */
-  copiesRecords = this.isolatesWindows && this.fn.kind === 'reduce'
-  /** An accumulator with no object in it has kept no part of a record. The copying begins at the first that has one. */
-  watchesForRecords = this.isolatesWindows && !this.copiesRecords
+  private sharing =
+    this.job.copyRecords && overlap(this.spec.shape)
+      ? this.fn.kind === 'reduce'
+        ? Sharing.Never
+        : Sharing.Watched
+      : Sharing.Always
   private readonly records = new Copier()
   private readonly accumulators = new Copier()
   private readonly loop = foldLoop(this.fn, this.windows, this)
@@ -66,12 +82,13 @@ export class LiveFolds extends LiveWindows {
     const accumulator =
       pane === 0
         ? contents.begin(record)
-        : contents.extend(contents.readCopy(pane), shared && this.copiesRecords ? this.copyRecord(record) : record)
+        : contents.extend(contents.readCopy(pane), shared ? this.share(record) : record)
     windows.add(window, slot, this.accumulators.copy(accumulator))
   }
 
-  copyRecord(record: unknown): unknown {
-    return this.records.copy(record)
+  /** The record for one of its windows that is not the last. */
+  share(record: unknown): unknown {
+    return this.sharing === Sharing.Never ? this.records.copy(record) : record
   }
 
   /** A new accumulator may be the record, or an object that the function uses for other keys too. */
@@ -79,9 +96,12 @@ export class LiveFolds extends LiveWindows {
     return this.accumulators.copy(synchronous(accumulator, "The window's function"))
   }
 
-  detach(accumulator: object): unknown {
-    this.watchesForRecords = false
-    this.copiesRecords = true
+  watchesSharing(): boolean {
+    return this.sharing === Sharing.Watched
+  }
+
+  endSharing(accumulator: object): unknown {
+    this.sharing = Sharing.Never
     return this.accumulators.copy(accumulator)
   }
 
