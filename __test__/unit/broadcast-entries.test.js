@@ -18,3 +18,7 @@ test('the entries of a broadcast state read as a Map does, whatever their keys',
   })
   t.notThrows(() => fc.assert(property, { seed: 14, numRuns: 200 }))
 })
+
+test('an iterator that has ended has no value', (t) => {
+  t.deepEqual(new BroadcastEntries().pairs().next(), { value: undefined, done: true })
+})
