@@ -104,6 +104,21 @@ test('a pair from a loop over broadcast state is no way to write', async (t) => 
   t.deepEqual(pairs, ['only,7', 'only,7', 'only,7'])
 })
 
+test('state that applyToKeyedState cannot write back fails the job, even if the function catches the error', async (t) => {
+  const [rules, map] = [new MapStateDescriptor('rules'), new MapStateDescriptor('map')]
+  const fn = {
+    processElement: (key, ctx) => ctx.getState(map).put('own', key),
+    processBroadcastElement: (_rule, ctx) =>
+      void t.throws(() => ctx.applyToKeyedState(map, (_key, state) => state.put('bad', () => {}))),
+  }
+  const job = await startTestJob((_env, io) => {
+    io.input('keys').keyBy(String).connect(io.input('rules').broadcast(rules)).process(fn)
+  })
+  t.teardown(() => job.close())
+  await job.push('keys', 'a')
+  await t.throwsAsync(job.push('rules', 1), { message: /for key 'a'.*State 'map' cannot be saved/ })
+})
+
 for (const [size, padding] of [
   ['small', ''],
   ['large', 'x'.repeat(5000)],
