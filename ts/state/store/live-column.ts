@@ -9,7 +9,7 @@ import { LARGE_VALUE_BYTES } from './tier-limits.js'
 export const ENTRY_OVERHEAD_BYTES = 48
 
 /**
- * The live entries of one column, by slot. While a slot has one, the bytes of its cell are out of date, and the cell is
+ * The live entries of one column, by slot. While a slot has one, the bytes of its cell may be out of date, and the cell is
  * pinned, so that the native store keeps the key.
  */
 export abstract class LiveColumn<Entry> implements LiveState {
@@ -17,7 +17,7 @@ export abstract class LiveColumn<Entry> implements LiveState {
   protected readonly store: KeyedStore
   protected readonly column: Column
   private readonly tier: LiveTier
-  private readonly nearSlots: number
+  private nearSlots: number
   private readonly near: (Entry | undefined)[] = []
   private readonly nearBytes: number[] = []
   /** The entries of later slots, which are all large. */
@@ -123,10 +123,45 @@ export abstract class LiveColumn<Entry> implements LiveState {
     for (let slot = 0; slot < this.near.length && this.count > left; slot++) if (slot !== spared) this.spill(slot)
   }
 
+  save(wasUsed: Uint8Array): void {
+    const { memory } = this.store
+    this.largeAudits.clear()
+    for (const slot of this.far.keys()) this.spill(slot)
+    for (let slot = 0, kept = 0; slot < this.near.length && kept < this.count; slot++) {
+      const entry = this.near[slot]
+      if (entry === undefined) continue
+      if (wasUsed[slot] === 0) {
+        this.drop(slot)
+        this.released(entry)
+        continue
+      }
+      // Only a cell that is not pinned can be overwritten in place.
+      memory.unpin(this.cellOf(slot))
+      this.tryWriteBack(slot, entry)
+      memory.pin(this.cellOf(slot))
+      kept++
+    }
+  }
+
+  /** Changes the slots in which small entries can be live. It spills them all, so no callback may be running. */
+  protected limitTo(nearSlots: number): void {
+    this.spillAll(-1)
+    this.nearSlots = nearSlots
+    this.near.length = this.nearBytes.length = 0
+  }
+
   protected spill(slot: number): void {
     const entry = this.get(slot)
     if (entry === undefined) return
     this.drop(slot)
+    this.tryWriteBack(slot, entry)
+    this.released(entry)
+  }
+
+  /** Called for an entry that a spill or a checkpoint has taken out of the tier. */
+  protected released(_entry: Entry): void {}
+
+  private tryWriteBack(slot: number, entry: Entry): void {
     try {
       this.writeBack(slot, entry)
     } catch (error) {

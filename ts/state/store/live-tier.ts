@@ -5,6 +5,7 @@ import {
   FIRST_AUDITS,
   LARGE_VALUE_BYTES,
   LIVE_BUDGET_BYTES,
+  LIVE_SLOTS,
   SMALL_BUDGET_BYTES,
 } from './tier-limits.js'
 
@@ -25,23 +26,32 @@ export interface LiveState {
   spillKey(slot: number): void
   /** May leave out the key in the slot `spared`. */
   spillAll(spared: number): void
+  /**
+   * Brings the stored form up to date, for a checkpoint. `wasUsed` is 1 for each slot that has had a callback since the last
+   * one, and what those have may stay live. Without this method, the state is spilled.
+   */
+  save?(wasUsed: Uint8Array): void
+  crowdingChanged?(isCrowded: boolean): void
 }
 
 const thread = { bytes: 0, tiers: 0 }
 
 /**
- * The upper tier of one store: state that is in use, as objects on the JavaScript heap. All of it counts as changed, so
- * a checkpoint spills all of it, and it holds only what has been used since. It also spills when it is over its budget.
+ * The upper tier of one store: state that is in use, as objects on the JavaScript heap. A checkpoint writes back
+ * what has been used since the one before, and drops the rest. The tier spills all that it has when it is over its budget.
  *
  * A callback can change a live object unseen, and looking after each one would cost as much as encoding. So only some
- * callbacks are audited: what they used is checked to be storable, and weighed. What the audits miss fails the next spill.
+ * callbacks are audited: what they used is checked to be storable, and weighed. What the audits miss fails when it is written back.
  */
 export class LiveTier {
   /** Whether the current callback is audited. */
   isAuditing = true
   /** Whether small values may come in. */
   hasRoom = true
+  /** The store has had more keys than `LIVE_SLOTS`, and has not fallen to half as many since. */
+  isCrowded = false
   private readonly states: LiveState[] = []
+  private readonly wasUsed = new Uint8Array(LIVE_SLOTS)
   private auditsAll: boolean
   /** The callbacks until the next review, this one included. An audited one is followed by a review. */
   private countdown = 1
@@ -65,6 +75,13 @@ export class LiveTier {
     return sum
   }
 
+  /** Must come between callbacks. */
+  noteKeyCount(keys: number): void {
+    if (this.isCrowded ? keys > LIVE_SLOTS / 2 : keys <= LIVE_SLOTS) return
+    this.isCrowded = !this.isCrowded
+    for (const state of this.states) state.crowdingChanged?.(this.isCrowded)
+  }
+
   /** Takes note of bytes that have come in. A large arrival forces a review when the callback ends. */
   noteArrival(bytes: number): void {
     if (bytes > LARGE_VALUE_BYTES) this.countdown = 1
@@ -86,6 +103,7 @@ export class LiveTier {
   }
 
   endCallback(slot: number): void {
+    if (slot >= 0 && slot < LIVE_SLOTS) this.wasUsed[slot] = 1
     if (--this.countdown > 1) return
     if (this.countdown === 0) this.review(slot)
     this.isAuditing = this.countdown === 1
@@ -98,6 +116,15 @@ export class LiveTier {
 
   spillAll(spared = -1): void {
     for (const state of this.states) state.spillAll(spared)
+    this.tally()
+  }
+
+  save(): void {
+    for (const state of this.states) {
+      if (state.save === undefined) state.spillAll(-1)
+      else state.save(this.wasUsed)
+    }
+    this.wasUsed.fill(0)
     this.tally()
   }
 

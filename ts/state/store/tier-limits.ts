@@ -5,9 +5,7 @@ export const ARE_TIERS_TINY = process.env.TAILRACE_TINY_TIERS === '1'
 
 /** Small values of keys in later slots stay bytes. With more keys, objects cost more in cache misses than bytes do in decoding. */
 export const LIVE_SLOTS = ARE_TIERS_TINY ? 4 : 131_072
-/** The same for maps, which take far more room as objects than as items. */
-export const MAP_SLOTS = ARE_TIERS_TINY ? 4 : 16_384
-/** The same for plain values, in a store with more keys than `LIVE_SLOTS`. Busy keys come early, and so get early slots. */
+/** `LIVE_SLOTS` for plain values, in a store that is crowded. Busy keys come early, and so get early slots. */
 export const HOT_SLOTS = ARE_TIERS_TINY ? 2 : 8192
 /** From this many bytes on, a value is live whatever its slot, since each use would otherwise cost its whole size. */
 export const LARGE_VALUE_BYTES = ARE_TIERS_TINY ? 96 : 1024
@@ -17,3 +15,9 @@ export const LIVE_BUDGET_BYTES = ARE_TIERS_TINY ? 4096 : getHeapStatistics().hea
 export const SMALL_BUDGET_BYTES = Math.min(32 << 20, LIVE_BUDGET_BYTES / 2)
 /** A store audits this many callbacks before it begins to sample them. */
 export const FIRST_AUDITS = ARE_TIERS_TINY ? 2 : 1024
+/** This many keys of a map state have a place in all of its live maps. At most 30, since each is a bit. */
+export const MAX_COMMON_KEYS = ARE_TIERS_TINY ? 2 : 16
+/** `LIVE_SLOTS` for maps. In a small heap it is less, since the table of common entries may take 512 bytes for each slot. */
+export const MAP_SLOTS = Math.min(LIVE_SLOTS, Math.floor(LIVE_BUDGET_BYTES / 512))
+/** The same for maps with other keys too, which take far more room as objects than as items. */
+export const OWN_KEY_MAP_SLOTS = ARE_TIERS_TINY ? 3 : 16_384

@@ -3,7 +3,7 @@ import type { Address } from '../../native/store.js'
 import type { Column, Item } from './column.js'
 import type { KeyedStore } from './keyed-store.js'
 import { LiveColumn } from './live-column.js'
-import { HOT_SLOTS, LARGE_VALUE_BYTES, LIVE_SLOTS } from './tier-limits.js'
+import { HOT_SLOTS, LARGE_VALUE_BYTES } from './tier-limits.js'
 
 /**
  * One value for each key, in whichever tier suits it. A value is first written as bytes, which checks and weighs it, and
@@ -12,15 +12,24 @@ import { HOT_SLOTS, LARGE_VALUE_BYTES, LIVE_SLOTS } from './tier-limits.js'
 export class Values extends LiveColumn<unknown> {
   private readonly copier = new Copier()
 
+  /** Small values can be live only in the first `slots`. */
+  constructor(
+    store: KeyedStore,
+    column: Column,
+    private readonly slots: number,
+  ) {
+    super(store, column, slots)
+    if (store.live.isCrowded) this.crowdingChanged(true)
+  }
+
   /** The live value, if the current callback may use it with no bookkeeping. */
   unaudited(slot: number): unknown {
     return this.store.live.isAuditing ? undefined : this.get(slot)
   }
 
-  /** With many keys, a value's bytes are prefetched with its key, and an object would be a cache miss. */
-  override admits(slot: number, bytes: number): boolean {
-    const isCold = slot >= HOT_SLOTS && this.store.keyCount > LIVE_SLOTS
-    return isCold ? bytes > LARGE_VALUE_BYTES : super.admits(slot, bytes)
+  /** With many keys, a value's bytes are prefetched with its key, and even looking for an object would be a cache miss. */
+  crowdingChanged(isCrowded: boolean): void {
+    this.limitTo(isCrowded ? Math.min(HOT_SLOTS, this.slots) : this.slots)
   }
 
   isEmpty(slot: number): boolean {

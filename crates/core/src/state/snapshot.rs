@@ -3,6 +3,7 @@
 use super::changes::Changes;
 use super::columns::{Column, Layout};
 use super::heap::Heap;
+use super::store::Pinned;
 use super::{Result, StateError, Store};
 use crate::checkpoint::log::{LogWriter, entries};
 use crate::keys::hash;
@@ -16,7 +17,7 @@ const SLOTS_PER_PREFETCH: usize = 64;
 
 impl Store {
     /// A log for each key group that the store owns: of all keys if `whole`, else of the changes since the last
-    /// snapshot that had `track`. The live tier must have been spilled.
+    /// snapshot that had `track`. The live tier must have been written back.
     ///
     /// Processing waits for the snapshot, which costs O(keys written), plus a bit for each slot.
     pub fn snapshot(&mut self, whole: bool, track: bool) -> Result<Vec<Vec<u8>>> {
@@ -31,7 +32,7 @@ impl Store {
 
         let (mut run, mut next) = (Vec::with_capacity(SLOTS_PER_PREFETCH), Vec::with_capacity(SLOTS_PER_PREFETCH));
         loop {
-            self.prefetch_values(&run);
+            self.prefetch_values(&run, Pinned::Include);
             next.extend(slots.by_ref().take(SLOTS_PER_PREFETCH).inspect(|&slot| self.prefetch_slot(slot)));
             for slot in run.drain(..) {
                 if self.keys.is_live(&self.heap, slot) {

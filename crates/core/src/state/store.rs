@@ -3,7 +3,7 @@ use super::columns::{Column, Layout};
 use super::heap::{Address, Heap};
 use super::item::Item;
 use super::key_table::KeyTable;
-use super::layout::{INLINE_KEY, NAME_BUFFER};
+use super::layout::{INLINE_KEY, NAME_BUFFER, PINNED};
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};
 use crate::prefetch::prefetch;
@@ -98,7 +98,7 @@ impl Store {
                 self.touched.push(*slot);
             }
             if large {
-                self.prefetch_values(&slots[..hashes.len()]);
+                self.prefetch_values(&slots[..hashes.len()], Pinned::Skip);
             }
         }
         self.hashes = hashes;
@@ -242,7 +242,7 @@ impl Store {
             self.touched.push(slot);
             self.prefetch_slot(slot);
         }
-        self.prefetch_values(&self.touched[from..]);
+        self.prefetch_values(&self.touched[from..], Pinned::Skip);
         self.touched.len() - from
     }
 
@@ -272,13 +272,26 @@ impl Store {
     }
 
     /// Prefetches each value or first item and then, in maps and sorted collections, that item's value and neighbours.
-    pub(super) fn prefetch_values(&self, slots: &[u32]) {
+    pub(super) fn prefetch_values(&self, slots: &[u32], pinned: Pinned) {
         let heap = &self.heap;
+        let unwanted = if pinned == Pinned::Skip { PINNED } else { 0 };
         for column in &self.columns {
-            slots.iter().for_each(|&slot| heap.prefetch(heap.word(column.cell(slot), 0)));
+            // An address of 0 in place of a branch, which would be hard to predict.
+            let block_of = |&slot: &u32| {
+                let cell = column.cell(slot);
+                if heap.word(cell, 1) & unwanted == 0 { heap.word(cell, 0) } else { 0 }
+            };
+            slots.iter().map(block_of).for_each(|block| heap.prefetch(block));
             if matches!(column.layout, Layout::Sorted | Layout::Map) {
-                slots.iter().filter_map(|&slot| column.first(heap, slot)).for_each(|first| first.prefetch_links(heap));
+                slots.iter().map(block_of).filter_map(Item::at).for_each(|first| first.prefetch_links(heap));
             }
         }
     }
+}
+
+/// What a prefetch does with a pinned cell. A callback finds its content in the live tier, and a snapshot in the heap.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pinned {
+    Skip,
+    Include,
 }
