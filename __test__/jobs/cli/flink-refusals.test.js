@@ -27,7 +27,8 @@ async function refuses(t, args, code, pattern) {
 
 test('a cluster that cannot be reached', async (t) => {
   const { server, address } = await serve(t, 200, '')
-  server.on('connection', (socket) => socket.destroy())
+  // Not at the connection, which Node 20's fetch may miss until its timeout.
+  server.prependListener('request', ({ socket }) => socket.destroy())
   await refuses(t, [JOB, '--flink', `http://${address}`], 1, /cluster at http:\/\/127\.0\.0\.1:\d+ cannot be reached/)
 })
 
