@@ -31,6 +31,8 @@ await buildIfChanged(
 await buildIfChanged(
   'dist',
   ['tsconfig.json', 'rollup.config.js', 'scripts/bundle-page.js', 'ts/**'],
-  () => run`tsc && tsc --project ts/dashboard/page && rollup --config --silent`,
+  // The declarations keep their comments. In the code, those would only slow every start.
+  () =>
+    run`tsc --emitDeclarationOnly && tsc --declaration false --removeComments && tsc --project ts/dashboard/page && rollup --config --silent`,
   "See the compiler's errors above.",
 )

@@ -4,7 +4,6 @@
 // access meets one hidden class, and the copy of a nested object is a call that V8 can inline. Whatever the plan does
 // not have goes to the general copy.
 
-import { isDeepStrictEqual } from 'node:util'
 import { compile, quote } from './compile.js'
 import type { Fields } from './fields.js'
 import { assemble } from './generate.js'
@@ -86,7 +85,12 @@ export class CopyPlan {
     const isPlain = prototype === Object.prototype
     if (!isPlain && !isOnlyFields(value)) return undefined
     const names = Object.keys(value)
-    const known = place.shapes.find((shape) => shape.prototype === prototype && isDeepStrictEqual(shape.names, names))
+    const known = place.shapes.find(
+      (shape) =>
+        shape.prototype === prototype &&
+        shape.names.length === names.length &&
+        shape.names.every((name, at) => name === names[at]),
+    )
     if (known !== undefined) return known
     if (place.shapes.length === MAX_SHAPES_IN_PLACE || names.length > this.fieldsLeft) return undefined
     // Assigning such a field would meet a setter, or change the prototype.

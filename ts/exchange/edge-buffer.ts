@@ -1,4 +1,11 @@
-import { type Batch, BATCH_SIZE, batchOf, type Message, type Receiver, type Signal } from '../operators/core/messages.js'
+import {
+  type Batch,
+  BATCH_SIZE,
+  batchOf,
+  type Message,
+  type Receiver,
+  type Signal,
+} from '../operators/core/messages.js'
 import type { Operator } from '../operators/core/operator.js'
 import { roomForTimes } from '../operators/core/output.js'
 

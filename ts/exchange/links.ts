@@ -1,5 +1,4 @@
 // Channels between tasks of different executors. All the channels between two executors travel on one link.
-import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads'
 import type { Channel, Outlet, Wire } from './input-gate.js'
 
 /** Plain data. An empty packet only wakes its receiver. */
@@ -16,18 +15,6 @@ export interface Link {
   /** Delivers the packets that have arrived, without waiting for the event loop. */
   poll(): void
   close(): void
-}
-
-export function linkOver(port: MessagePort): Link {
-  let listener: (packet: Packet) => void
-  return {
-    post: (packet) => port.postMessage(packet),
-    listen: (receive) => void port.on('message', (listener = receive)),
-    poll() {
-      for (let next; (next = receiveMessageOnPort(port)) !== undefined;) listener(next.message)
-    },
-    close: () => port.close(),
-  }
 }
 
 /** Enough to keep a sender busy while the other thread works through a few batches of its own. */
