@@ -6,75 +6,83 @@ import { batchOf } from '../../dist/operators/core/messages.js'
 import { range } from '../support/lists.js'
 import { holds, int, listOf, oneOf, weighted } from '../support/models/scripts.js'
 
-const RUNNING = 0
-/** What the progress table has for a task with no watermark yet, and for one that is idle or has ended. */
-const NOT_RUNNING = [-Infinity, Infinity]
-
 const steps = listOf(
   weighted(
-    [6, fc.record({ kind: oneOf('records'), length: oneOf(1, 3, 700, 2048), lead: oneOf(NaN, -1, 0, 1, 20, 20, 20) })],
-    [4, fc.record({ kind: oneOf('watermark'), rise: int(1, 3) })],
+    [6, fc.record({ kind: oneOf('records'), length: int(1, 5), isStamped: fc.boolean() })],
+    [4, fc.record({ kind: oneOf('watermark'), after: int(0, 15) })],
     [1, fc.record({ kind: oneOf('lull', 'idle', 'caughtUp', 'flush') })],
   ),
-  40,
+  80,
 )
 
-/** What the steps send, and what comes out of a buffer of task 0. Records are numbered, and stamped `lead` past the watermark. */
-function play(steps, siblingWatermark) {
-  const progressTable = { watermarkOf: (_node, task) => (task === 0 ? RUNNING : siblingWatermark) }
+/** The other task's watermark, from that of the task with the buffer. */
+const NECK_AND_NECK = (own) => own + 1
+const APART = {
+  'has no watermark': () => -Infinity,
+  'is idle or has ended': () => Infinity,
+  'is silent': () => 3,
+  'is far ahead': (own) => own + 1000,
+}
+
+/** What the steps send, and what comes out of the buffer. Each watermark comes `after` some milliseconds. */
+function play(steps, otherFrom) {
+  let [next, watermark, now] = [0, 0, 0]
+  const progressTable = { watermarkOf: (_node, task) => (task === 0 ? watermark : otherFrom(watermark)) }
   const sender = { node: { tasks: 2 }, setup: { taskIndex: 0 }, job: { progressTable } }
   const [sent, received] = [[], []]
-  const buffer = new EdgeBuffer(sender, { receive: (_input, message) => received.push(message) })
-  let [next, watermark] = [0, 0]
-  for (const { kind, length, lead, rise } of [...steps, { kind: 'watermark', rise: Infinity }]) {
-    if (kind === 'flush') {
-      buffer.flush()
-      continue
-    }
-    if (kind === 'records') {
+  const buffer = new EdgeBuffer(sender, { receive: (_input, message) => received.push(message) }, () => now)
+  const send = (message) => buffer.receive(0, sent[sent.push(message) - 1])
+  for (const { kind, length, isStamped, after = 0 } of steps) {
+    now += after
+    if (kind === 'flush') buffer.flush()
+    else if (kind === 'watermark') send({ kind, time: (watermark += after + 1) })
+    else if (kind !== 'records') send({ kind })
+    else {
       const records = range(length).map(() => next++)
-      sent.push(batchOf(records, Number.isNaN(lead) ? undefined : records.map(() => watermark + lead)))
-    } else sent.push(kind === 'watermark' ? { kind, time: (watermark += rise) } : { kind })
-    buffer.receive(0, sent.at(-1))
+      send(batchOf(records, isStamped ? records.map((id) => 10 * id) : undefined))
+    }
   }
+  send({ kind: 'watermark', time: Infinity })
   return { sent, received }
 }
 
-/** Each record and each other signal, in order, with what `see` makes of the watermark before it. */
-function seenIn(messages, see) {
+/** Each record and each signal but the finite watermarks, in order, with the watermark before it. */
+function seenIn(messages) {
   let watermark = -Infinity
   return messages.flatMap(({ kind, time, records, times }) => {
-    if (kind === 'records') return records.map((id, at) => `${id} ${times?.[at] ?? NaN} ${see(times?.[at], watermark)}`)
+    if (kind === 'records') return records.map((id, at) => ({ id, time: times?.[at] ?? NaN, watermark }))
     if (kind === 'watermark') watermark = time
-    return kind === 'watermark' && time < Infinity ? [] : [`${kind} ${watermark}`]
+    return time < Infinity ? [] : [{ kind, watermark }]
   })
 }
 
-test('beside a running sender, records and signals keep their order, and a late record meets the same watermark', (t) => {
-  const ifLate = (time, watermark) => time <= watermark && watermark
-  return holds(t, 100, steps, (steps) => {
-    const { sent, received } = play(steps, RUNNING)
-    assert.deepEqual(seenIn(received, ifLate), seenIn(sent, ifLate))
-    assert.ok(received.every(({ records = [] }) => records.length <= 4096))
-  })
+test('in a race, records and signals keep their order, and a watermark falls behind records only', (t) =>
+  holds(t, 200, steps, (steps) => {
+    const [sent, received] = Object.values(play(steps, NECK_AND_NECK)).map(seenIn)
+    const delayed = (seen, at) =>
+      'id' in seen ? { ...seen, watermark: Math.min(seen.watermark, received[at].watermark) } : seen
+    assert.deepEqual(received, sent.map(delayed))
+  }))
+
+for (const [apart, otherFrom] of Object.entries(APART)) {
+  test(`every watermark keeps its place while the other task ${apart}`, (t) =>
+    holds(t, 200, steps, (steps) => {
+      const { sent, received } = play(steps, otherFrom)
+      assert.deepEqual(seenIn(received), seenIn(sent))
+    }))
+}
+
+const record = { kind: 'records', length: 1 }
+const watermark = (after) => ({ kind: 'watermark', after })
+const outline = ({ received }) => received.map(({ kind, time, records }) => records ?? time ?? kind)
+
+test('in a race, four batches leave as one, before the latest watermark', (t) => {
+  const racing = range(5).flatMap(() => [record, watermark(0)])
+  const played = play([watermark(0), watermark(20), ...racing], NECK_AND_NECK)
+  t.deepEqual(outline(played), [1, [0, 1, 2, 3], 26, [4], 27, Infinity])
 })
 
-test('the only running sender keeps every watermark in its place', (t) => {
-  const always = (_time, watermark) => watermark
-  return holds(t, 100, fc.tuple(steps, oneOf(...NOT_RUNNING)), ([steps, siblingWatermark]) => {
-    const { sent, received } = play(steps, siblingWatermark)
-    assert.deepEqual(seenIn(received, always), seenIn(sent, always))
-  })
-})
-
-test('batches on both sides of a watermark leave as one, before the latest watermark', (t) => {
-  const pair = [
-    { kind: 'records', length: 2, lead: 20 },
-    { kind: 'watermark', rise: 1 },
-  ]
-  t.like(play([...pair, ...pair], RUNNING).received, [
-    { records: [0, 1, 2, 3], times: [20, 20, 21, 21] },
-    { time: 2 },
-    { time: Infinity },
-  ])
+test('the first watermark after idleness does not wait', (t) => {
+  const played = play([watermark(0), watermark(20), { kind: 'idle' }, watermark(0), record], NECK_AND_NECK)
+  t.deepEqual(outline(played), [1, 22, 'idle', 23, [0], Infinity])
 })

@@ -18,7 +18,7 @@ export interface Link {
 }
 
 /** Enough to keep a sender busy while the other thread works through a few batches of its own. */
-const CREDITS = 16
+const CREDITS = 8
 
 interface Inbound {
   readonly id: number

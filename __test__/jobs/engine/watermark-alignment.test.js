@@ -1,6 +1,7 @@
 // Inputs that meet in event time: the one that runs ahead waits, and the slowest never does.
 import test from 'ava'
 import { TumblingEventTimeWindows, WatermarkStrategy } from 'tailrace'
+import { Drift } from '../../../dist/operators/core/watermark-alignment.js'
 import { ascending, endedSource, hosted, inline, logSource, metricsOf } from '../../support/jobs.js'
 import { range } from '../../support/lists.js'
 import { steady, until } from '../../support/waiting.js'
@@ -142,4 +143,15 @@ test.serial('a stop does not wait for a paused split', async (t) => {
   await until(async () => (await metricsOf(job, 'aligned')).recordsIn > 10_000)
   await steady(async () => (await metricsOf(job, 'aligned')).recordsIn)
   t.is((await job.stop()).status, 'stopped')
+})
+
+test('a split drifts a quarter as far while the slowest is moving', (t) => {
+  const driftWhen = (isMoving) => {
+    const alignment = { statuses: [{ group: 0, slowest: 0, isMoving, direct: true }], pauses: new Map() }
+    const drift = new Drift()
+    let records = 0
+    for (; !drift.mustWait(alignment, 1 + records, 40_000); records += 1000) drift.read(1000)
+    return records
+  }
+  t.deepEqual([driftWhen(false), driftWhen(true)], [40_000, 10_000])
 })

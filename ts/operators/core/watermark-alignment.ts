@@ -1,4 +1,8 @@
 import { Queue } from '../../base/queue.js'
+import { BATCH_SIZE } from './messages.js'
+
+/** The quicker of two threads runs ahead by all that it may, and gains nothing: what it has read only waits in state. */
+const SHARE_WHILE_MOVING = 1 / 4
 
 /** The splits that are paused now, each with the groups in which it is too far ahead and those in which it is slowest. */
 export type Pauses = Map<Drift, { readonly aheadIn: readonly number[]; readonly slowestIn: readonly number[] }>
@@ -35,11 +39,12 @@ export class Drift {
     const far: number[] = []
     for (const status of statuses) {
       // The split's records may drive several watermarks towards the group. The lowest counts.
-      const { group, slowest, direct, assigned } = status
+      const { group, slowest, isMoving, direct, assigned } = status
+      const limit = isMoving ? Math.max(BATCH_SIZE, maxDrift * SHARE_WHILE_MOVING) : maxDrift
       const watermark = Math.min((direct ? own : undefined) ?? assigned ?? -Infinity, assigned ?? Infinity)
       const drift = this.driftIn(status, watermark)
       if (watermark <= slowest) slowestIn.push(group)
-      else if (drift >= maxDrift) far.push(group)
+      else if (drift >= limit) far.push(group)
     }
     const aheadIn = far.filter((group) => !waitsForAny(group, slowestIn, pauses))
     if (aheadIn.length > 0) pauses.set(this, { aheadIn, slowestIn })
@@ -84,6 +89,8 @@ export interface GroupStatus {
   readonly group: number
   /** The watermark of the group's slowest split. */
   readonly slowest: number
+  /** The job has several threads, and `slowest` has risen just now. */
+  readonly isMoving: boolean
   /** Whether the source's own watermarks reach the group's operator, rather than being replaced on the way. */
   readonly direct: boolean
   /** The watermark that assigners on the way have made of this task's records, if there are any. */

@@ -5,12 +5,17 @@ import type { Alignment, GroupStatus, Pauses } from '../../operators/core/waterm
 
 /** Once a bootstrap holds this much, a source that feeds it is paused even if the source has other readers. */
 const PAUSE_ABOVE_HELD_BYTES = 64 << 20
+/** A group whose slowest watermark has stood still for this long is no longer moving. */
+const STANDSTILL_MS = 20
 
 interface AlignmentGroup {
   /** The operator that waits for event time. */
   readonly node: PlannedNode
   /** Each source upstream, with the operators that make the watermarks which reach the node from it. */
   readonly members: { source: PlannedNode; generators: PlannedNode[] }[]
+  /** The watermark of its slowest member, and when that last changed. */
+  slowest: number
+  movedAt: number
 }
 
 interface BootstrapWait {
@@ -39,13 +44,19 @@ export class WatermarkAligner {
   private readonly groups: AlignmentGroup[]
   private readonly pauses: Pauses = new Map()
   private waits: BootstrapWait[]
-  /** The groups that hold records now, each with the watermark of its slowest member. */
-  private active: (AlignmentGroup & { slowest: number })[] = []
+  /** The groups that hold records now. */
+  private active: AlignmentGroup[] = []
+  private readonly hasPeers: boolean
+  /** Stays NaN without peers, since the order in which one thread reads must not depend on its speed. */
+  private now = NaN
 
-  constructor(nodes: readonly PlannedNode[], progressTable: ProgressTable) {
+  constructor(nodes: readonly PlannedNode[], progressTable: ProgressTable, { hasPeers }: { hasPeers: boolean }) {
+    this.hasPeers = hasPeers
     this.progressTable = progressTable
     this.sources = nodes.filter(({ inputs }) => inputs.length === 0)
-    this.groups = nodes.filter(usesEventTime).map((node) => ({ node, members: membersOf(node) }))
+    this.groups = nodes
+      .filter(usesEventTime)
+      .map((node) => ({ node, members: membersOf(node), slowest: -Infinity, movedAt: NaN }))
     this.waits = nodes
       .filter(({ info }) => info.broadcast?.ordering === 'bootstrap')
       .map((node) => ({ node, awaited: upstreamOf([node.inputs[1]]), held: upstreamOf([node.inputs[0]]) }))
@@ -55,15 +66,15 @@ export class WatermarkAligner {
   update(): void {
     if (!this.holdAll && this.waits.length > 0)
       this.waits = this.waits.filter(({ node }) => this.progressTable.any(node, Field.AwaitsBootstrap))
-    this.active = this.groups
-      .filter(({ node }) => this.holdsRecords(node))
-      .map(({ node, members }) => ({
-        node,
-        members,
-        slowest: Math.min(
-          ...members.flatMap(({ generators }) => generators.map((generator) => this.watermarkOf(generator))),
-        ),
-      }))
+    if (this.hasPeers) this.now = performance.now()
+    this.active = this.groups.filter(({ node }) => this.holdsRecords(node))
+    for (const group of this.active) {
+      let slowest = Infinity
+      for (const { generators } of group.members)
+        for (const generator of generators) slowest = Math.min(slowest, this.watermarkOf(generator))
+      if (slowest !== group.slowest) group.movedAt = this.now
+      group.slowest = slowest
+    }
   }
 
   alignmentOf(source: PlannedNode, task: number): Alignment {
@@ -73,7 +84,7 @@ export class WatermarkAligner {
     if (waits.some(({ awaited }) => awaited.has(node))) return { paused: this.holdAll, statuses: [], pauses }
     const paused = this.holdAll || (waits.length > 0 && this.onlyFeeds(node, waits))
     const statuses: GroupStatus[] = []
-    for (const { node: groupNode, members, slowest } of this.active) {
+    for (const { node: groupNode, members, slowest, movedAt } of this.active) {
       const generators = members.find((member) => member.source === node)?.generators
       if (generators === undefined) continue
       const watermarks = generators
@@ -82,7 +93,13 @@ export class WatermarkAligner {
       const assigned = watermarks.length === 0 ? undefined : Math.min(...watermarks)
       const direct = generators.includes(node)
       // An idle assigner wakes only if its source is read, so that source counts as the slowest and never pauses.
-      statuses.push({ group: groupNode.index, slowest: assigned === Infinity ? Infinity : slowest, direct, assigned })
+      statuses.push({
+        group: groupNode.index,
+        slowest: assigned === Infinity ? Infinity : slowest,
+        isMoving: this.now - movedAt < STANDSTILL_MS,
+        direct,
+        assigned,
+      })
     }
     return { paused, statuses, pauses }
   }
