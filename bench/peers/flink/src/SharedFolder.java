@@ -36,10 +36,12 @@ final class SharedFolder {
         }
     }
 
-    void awaitStart() throws InterruptedException {
+    boolean tryStart() throws InterruptedException {
         int expected = Integer.parseInt(notes("expected").get(0).split("_")[1]);
-        while (notes("step").size() < expected) Thread.sleep(5);
-        note("start", System.currentTimeMillis());
+        boolean ready = notes("step").size() >= expected;
+        if (ready) note("start", System.currentTimeMillis());
+        else Thread.sleep(5);
+        return ready;
     }
 
     private List<String> notes(String kind) {
