@@ -25,6 +25,7 @@ const library = {
   input: {
     index: 'dist/index.js',
     testing: 'dist/testing.js',
+    cep: 'dist/cep.js',
     register: 'dist/register.js',
     mysql: 'dist/connectors/mysql/index.js',
     postgres: 'dist/connectors/postgres/index.js',

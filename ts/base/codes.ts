@@ -9,6 +9,7 @@ export const ERRORS = {
     BAD_ARGUMENT: 'A call got an argument or an option that it does not take. The message says what it takes.',
     BAD_JOB_MODULE:
       'The module is missing, exports no job, or imports another copy of tailrace. The message says which.',
+    BAD_PATTERN: 'A pattern is invalid. The message has the path of the fault: see [Patterns](patterns.md).',
     BAD_WINDOW:
       'A call does not fit this kind of window, or a session aggregate lacks `merge`. The message has the fix.',
     DASHBOARD: 'The dashboard cannot listen on its host and port. Choose others, or port 0.',
@@ -32,7 +33,8 @@ export const ERRORS = {
     ASYNC_CALLBACK: 'A callback is async or returned a promise. Do the asynchronous work in `mapAsync`.',
     ASYNC_TIMEOUT: 'A `mapAsync` call passed its `timeout`. Raise that, or set `retries`.',
     BAD_DESCRIPTOR: 'State was asked for with something other than a descriptor. Pass the descriptor, not its name.',
-    BAD_FIELD: 'The field of `sum`, `min`, `max`, `minBy` or `maxBy` is missing, `NaN` or of another type. Map it first.',
+    BAD_FIELD:
+      'The field of `sum`, `min`, `max`, `minBy` or `maxBy` is missing, `NaN` or of another type. Map it first.',
     BAD_PARTITION: 'The function of `partitionCustom` named no task. Return a whole number from 0 to `tasks - 1`.',
     BAD_WINDOW_RESULT: "A window's assigner, trigger or evictor returned something else than it must. See the message.",
     BROADCAST_CHANGED: 'The test job saw a change to read-only broadcast state. Change a copy of the value.',
@@ -43,11 +45,14 @@ export const ERRORS = {
     NOT_ITERABLE: 'The function of `flatMap` returned something that is not iterable. Return an array, or use `map`.',
     NOT_OPEN: '`getRuntimeContext()` was called before the job opened the function. Move the call into `open()`.',
     OUTSIDE_CALLBACK: 'A record was emitted after its callback had returned. Emit it sooner, or use `mapAsync`.',
+    PREDICATE_THREW: "A predicate of a pattern threw, under `onProblem: 'fail'`. The error's `cause` is what it threw.",
     SHARED_FUNCTION: 'A function object that keeps state handles serves several tasks or operators. Make one for each.',
     STALE_ITERATOR: 'A loop over map state outlived its callback. Copy the entries into an array first.',
     STATE_CONFLICT: 'Two descriptors of one operator have one name and differ. Use one descriptor, or two names.',
     STATE_STORE: 'Keyed state passed a [limit](limits.md#sizes), ran out of memory or is damaged. See the message.',
     TOO_MANY_ITEMS: 'A window holds too many records. Use `reduce` or `aggregate`, or a smaller window.',
+    TOO_MANY_PARTIAL_MATCHES:
+      'A key passed `maxPartialMatches`. Narrow the pattern, shorten its `within` or raise [the limit](patterns.md#limits).',
   },
 
   'Event time': {
@@ -206,6 +211,9 @@ export const WARNINGS = {
     NEEDS_UID: 'Two operators could exchange their state unnoticed. Give each a [uid](state.md#uids).',
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
     NO_WATERMARKS: 'Windows or timers wait on an input without watermarks. Give it a watermark strategy.',
+    PARTIAL_MATCHES_DROPPED:
+      'A key passed `maxPartialMatches`, and its oldest partial matches were dropped. See [Limits](patterns.md#limits).',
+    PATTERN_PROBLEM: 'A change of patterns was invalid, or a predicate threw. See [Problems](patterns.md#problems).',
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',
     UNSTORABLE_VALUE:
       'The test job saw a record that could not go to another task. Register its class, or use plain data.',

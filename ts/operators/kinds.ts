@@ -56,9 +56,18 @@ export type SpecOf<Name extends keyof Kinds> =
 
 export type OperatorSpec = { [Name in keyof Kinds]: SpecOf<Name> }[keyof Kinds]
 
+/** The kinds of the other entry points, which a job has only if it imports them. */
+const addedKinds = new Map<string, OperatorKind<any>>()
+
+/** Adds a row, and returns the function that makes its specs. Its name must not change either. */
+export function addKind<Spec extends object>(name: string, kind: OperatorKind<Spec>): (spec: Spec) => OperatorSpec {
+  addedKinds.set(name, kind)
+  return (spec) => ({ kind: name, ...spec }) as OperatorSpec
+}
+
 /** The graph knows a spec only by its kind. The builder has made it an `OperatorSpec`, so it fits its row. */
 function kindOf({ kind }: NodeSpec): OperatorKind<unknown> {
-  return KINDS[kind as keyof Kinds]
+  return addedKinds.get(kind) ?? KINDS[kind as keyof Kinds]
 }
 
 export function describeOperator(spec: NodeSpec): OperatorInfo {

@@ -1,0 +1,183 @@
+import type { KeyedStore } from '../../state/store/keyed-store.js'
+import { MARK_SLOTS, MatchStore } from './match-store.js'
+import { type Nfa, Outcome } from './nfa.js'
+import { NO_RUNS, type Run, Runs } from './run.js'
+
+/** A pattern in force, in one task. */
+export class ActivePattern {
+  /** In this task and attempt. */
+  matches = 0
+  timeouts = 0
+  /** The last visit that has its runs. */
+  visit = 0
+
+  constructor(
+    /** '' for a fixed pattern. */
+    readonly id: string,
+    readonly generation: number,
+    readonly nfa: Nfa,
+    /** Whether it is among the candidates for every record that fits any of its conditions. */
+    readonly isCovered: boolean,
+  ) {}
+}
+
+export interface PartialMatchLimit {
+  readonly limit: number
+  readonly whenExceeded: 'drop-oldest' | 'fail'
+}
+
+/** What the operator does with the results. The key's records can be read only during these calls. */
+export interface MatchListener {
+  /** Undefined if the pattern has been replaced or withdrawn. */
+  patternOf(generation: number): ActivePattern | undefined
+  matched(pattern: ActivePattern, run: Run, time: number): void
+  timedOut(pattern: ActivePattern, run: Run): void
+  conditionThrew(pattern: ActivePattern, error: unknown, record: unknown): void
+  /** `dropped` is 0 if the job must fail instead. */
+  exceeded(pattern: ActivePattern, dropped: number, record: unknown): void
+}
+
+/** Matches one key at a time against the patterns that a record concerns, or whose deadlines are due. It sets no timers. */
+export class KeyMatcher {
+  readonly matches: MatchStore
+  private readonly outcome = new Outcome()
+  private readonly marks = new Int32Array(MARK_SLOTS)
+  private visits = 0
+  /** The pattern of each of the loaded runs. */
+  private readonly patterns: (ActivePattern | undefined)[] = []
+  private isChanged = false
+
+  constructor(
+    private readonly store: KeyedStore,
+    private readonly limit: PartialMatchLimit,
+    private readonly listener: MatchListener,
+  ) {
+    this.matches = new MatchStore(store)
+  }
+
+  /** `candidates` are the patterns that the record may start, or whose settled runs it may change. Returns whether any run did change. */
+  process(slot: number, record: unknown, time: number, candidates: readonly ActivePattern[]): boolean {
+    const { matches, marks, patterns } = this
+    const { loaded, buffer } = matches
+    const visit = ++this.visits
+    for (let at = 0; at < candidates.length; at++) marks[candidates[at].generation & (MARK_SLOTS - 1)] = visit
+    matches.open(slot)
+    matches.load(time, marks, visit | 0)
+    this.findPatterns(visit)
+    for (let at = 0; at < candidates.length; at++) {
+      const pattern = candidates[at]
+      if (pattern.visit === visit) continue
+      pattern.visit = visit
+      patterns[loaded.length] = pattern
+      loaded.push(new Runs(pattern.generation, NO_RUNS, NO_RUNS, Infinity, true))
+    }
+    buffer.current = record
+    buffer.currentTime = time
+    this.stepAll(time, true)
+    this.save(slot)
+    buffer.current = undefined
+    return this.isChanged
+  }
+
+  advanceTime(slot: number, time: number): void {
+    this.matches.open(slot)
+    this.matches.load(time)
+    this.findPatterns(++this.visits)
+    this.stepAll(time, false)
+    this.save(slot)
+  }
+
+  /**
+   * Drops the key's runs of the patterns that are gone, and their records. With `heldUntil`, the others are measured
+   * again, since their durations and their skip may have changed; those with held matches are then due at that time.
+   */
+  revise(slot: number, heldUntil?: number): void {
+    const { matches } = this
+    matches.open(slot)
+    matches.load(Infinity)
+    this.findPatterns(++this.visits)
+    const hasDropped = this.isChanged
+    for (const [at, runs] of heldUntil === undefined ? [] : matches.loaded.entries()) {
+      if (this.patterns[at] === undefined) continue
+      const { deadline, isSettled } = runs
+      this.summarize(this.patterns[at], runs)
+      if (runs.held.length > 0) runs.deadline = Math.min(runs.deadline, heldUntil!)
+      if (runs.deadline !== deadline || runs.isSettled !== isSettled) this.isChanged = runs.isChanged = true
+    }
+    this.save(slot)
+    if (hasDropped) matches.compact(slot)
+  }
+
+  private findPatterns(visit: number): void {
+    const { loaded } = this.matches
+    this.isChanged = false
+    for (let at = 0; at < loaded.length; at++) {
+      const runs = loaded[at]
+      const pattern = (this.patterns[at] = this.listener.patternOf(runs.generation))
+      if (pattern !== undefined) pattern.visit = visit
+      else {
+        runs.partial = runs.held = NO_RUNS
+        this.isChanged = runs.isChanged = true
+      }
+    }
+  }
+
+  private stepAll(time: number, hasRecord: boolean): void {
+    const { patterns } = this
+    const { length } = this.matches.loaded
+    if (length === 1) return this.step(0, time, hasRecord)
+    if (length === 0) return
+    const order = this.matches.loaded.map((_, at) => at).filter((at) => patterns[at] !== undefined)
+    for (const at of order.toSorted((a, b) => (patterns[a]!.id < patterns[b]!.id ? -1 : 1)))
+      this.step(at, time, hasRecord)
+  }
+
+  private step(at: number, time: number, hasRecord: boolean): void {
+    const { outcome, listener } = this
+    const { loaded, buffer } = this.matches
+    const pattern = this.patterns[at]
+    if (pattern === undefined) return
+    const { nfa } = pattern
+    const runs = loaded[at]
+    outcome.clear()
+    if (hasRecord) {
+      const { partial, held } = runs
+      try {
+        if (runs.deadline <= time) nfa.advanceTime(runs, time, outcome)
+        nfa.process(runs, outcome)
+      } catch (error) {
+        // The record is left out of this pattern, and has not moved its time either.
+        Object.assign(runs, { partial, held, isChanged: false })
+        return listener.conditionThrew(pattern, error, buffer.current)
+      }
+      if (runs.partial.length + runs.held.length > this.limit.limit) {
+        if (this.limit.whenExceeded === 'drop-oldest') nfa.dropOldest(runs, this.limit.limit, outcome)
+        listener.exceeded(pattern, outcome.dropped, buffer.current)
+      }
+    } else nfa.advanceTime(runs, time, outcome)
+
+    if (runs.isChanged) {
+      this.isChanged = true
+      this.summarize(pattern, runs)
+    }
+    const { timedOut, matches } = outcome
+    pattern.timeouts += timedOut.length
+    pattern.matches += matches.length
+    for (let i = 0; i < timedOut.length; i++) listener.timedOut(pattern, timedOut[i])
+    for (let i = 0; i < matches.length; i++) listener.matched(pattern, matches[i], time)
+  }
+
+  private summarize({ nfa, isCovered }: ActivePattern, runs: Runs): void {
+    nfa.summarize(runs)
+    runs.isSettled &&= isCovered
+  }
+
+  private save(slot: number): void {
+    if (!this.isChanged) return
+    try {
+      this.matches.save()
+    } catch (error) {
+      throw this.store.writeBackFailure(error, this.matches.runs.info.name, slot)
+    }
+  }
+}

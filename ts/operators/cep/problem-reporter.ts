@@ -1,0 +1,54 @@
+import { show, UsageError } from '../../base/errors.js'
+import type { PatternProblem } from '../../patterns/stream-types.js'
+import type { Operator } from '../core/operator.js'
+
+/** Ids come from data, so only this many of them are told apart in warnings and on the dashboard. */
+const MAX_IDS = 2000
+const MAX_KEPT_CHARACTERS = 1000
+
+const CODES = {
+  invalid: 'BAD_PATTERN',
+  'predicate-threw': 'PREDICATE_THREW',
+  'too-many-partial-matches': 'TOO_MANY_PARTIAL_MATCHES',
+} as const
+
+export interface ProblemSettings {
+  readonly onProblem: 'report' | 'fail'
+  readonly problemTag: string | undefined
+}
+
+/** The problems of one id in one task, and the last of them. */
+export interface ProblemCount {
+  readonly count: number
+  readonly at: number
+  readonly message: string
+}
+
+/** Tells of the problems of changing patterns: by a counter, a warning, a side output and the dashboard, or by failing. */
+export class ProblemReporter {
+  readonly byId = new Map<string | undefined, ProblemCount>()
+
+  constructor(
+    private readonly operator: Operator,
+    private readonly settings: ProblemSettings,
+  ) {}
+
+  /** The side output gets it with the operator's current timestamp. */
+  report(problem: PatternProblem, cause?: unknown): void {
+    const { operator, byId } = this
+    const { outputs, job, node } = operator
+    const { kind, patternId, message } = problem
+    const subject = patternId === undefined ? 'a change of patterns' : `the pattern ${show(patternId)}`
+    if (this.settings.onProblem === 'fail')
+      throw new UsageError(CODES[kind], `There is a problem with ${subject}. ${message}`, { cause })
+
+    operator.metrics.count('patternProblems')
+    const output = outputs.side(this.settings.problemTag)
+    if (output !== undefined) outputs.emitAside(output, problem)
+    if (!byId.has(patternId) && byId.size >= MAX_IDS) return
+    const count = (byId.get(patternId)?.count ?? 0) + 1
+    byId.set(patternId, { count, at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) })
+    const code = kind === 'too-many-partial-matches' ? 'PARTIAL_MATCHES_DROPPED' : 'PATTERN_PROBLEM'
+    job.warn(node, code, `has a problem with ${subject}. ${message}`)
+  }
+}

@@ -1,0 +1,173 @@
+import type { ByteReader, ByteWriter } from '../../codec/bytes.js'
+import { ValueReader } from '../../codec/reader.js'
+import type { ValueWriter } from '../../codec/writer.js'
+import { NONE, Run } from './run.js'
+
+// A record's entry: its time, the length of its value, and the value.
+const VALUE_LENGTH = 8
+const VALUE = 12
+// A node says that a step took a record, after the node before it.
+const PREVIOUS = 0
+const RECORD = 4
+const STEP = 8
+export const NODE_BYTES = 12
+
+/** Decoded records are remembered in a table of this many, by their offsets. */
+const DECODED_SLOTS = 1 << 14
+
+/**
+ * Reads the records that the runs of one key have taken. They lie encoded in a log, each once for all runs and patterns, and
+ * are decoded only for a match or for a condition that asks. A run is a chain of nodes in the same log, from its last record
+ * back. Offsets count from the first byte that the log ever had, so dropping its front changes none.
+ */
+export class SharedBuffer {
+  /** The offset after the last entry, which is where the current record will be if a run takes it. */
+  end = 0
+  /** The record being matched, and its time. */
+  current: unknown = undefined
+  currentTime = NaN
+  private readonly reader = new ValueReader()
+  private view = this.reader.view
+  /** What to add to an offset for its position in `view`. */
+  private shift = 0
+  private readonly decoded: unknown[] = Array.from({ length: DECODED_SLOTS })
+  private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
+  private readonly usedSlots: number[] = []
+
+  /** `source` stands at the entry whose offset is `base`. It is undefined for an empty log. */
+  open(source: ByteReader | undefined, base: number, length: number): void {
+    const { usedSlots } = this
+    while (usedSlots.length > 0) {
+      const slot = usedSlots.pop()!
+      this.decoded[slot] = undefined
+      this.decodedOffsets[slot] = NONE
+    }
+    this.end = base + length
+    if (source === undefined) return
+    if (source.view !== this.view) this.reader.point(source.bytes, (this.view = source.view), 0)
+    this.shift = source.position - base
+  }
+
+  previous(node: number): number {
+    return this.view.getInt32(node + this.shift + PREVIOUS, true)
+  }
+
+  stepOf(node: number): number {
+    return this.view.getInt32(node + this.shift + STEP, true)
+  }
+
+  offsetOf(node: number): number {
+    return this.view.getInt32(node + this.shift + RECORD, true)
+  }
+
+  timeOf(node: number): number {
+    return this.view.getFloat64(this.offsetOf(node) + this.shift, true)
+  }
+
+  recordOf(node: number): unknown {
+    const offset = this.offsetOf(node)
+    const slot = (offset >> 4) & (DECODED_SLOTS - 1)
+    if (this.decodedOffsets[slot] === offset) return this.decoded[slot]
+    this.reader.position = offset + this.shift + VALUE
+    const record = this.reader.value()
+    if (this.decodedOffsets[slot] === NONE) this.usedSlots.push(slot)
+    this.decodedOffsets[slot] = offset
+    return (this.decoded[slot] = record)
+  }
+
+  /** What the step has taken up to that node, in order. */
+  recordsOf(last: number, step: number): unknown[] {
+    const records: unknown[] = []
+    for (let node = this.lastIn(last, step); node !== NONE && this.stepOf(node) === step; node = this.previous(node))
+      records.push(this.recordOf(node))
+    // oxlint-disable-next-line unicorn/no-array-reverse -- the array is new
+    return records.reverse()
+  }
+
+  /** The step's last node, from that one back, or `NONE`. */
+  lastIn(last: number, step: number): number {
+    let node = last
+    while (node !== NONE && this.stepOf(node) > step) node = this.previous(node)
+    return node !== NONE && this.stepOf(node) === step ? node : NONE
+  }
+
+  firstIn(last: number, step: number): number {
+    let first = NONE
+    for (let node = this.lastIn(last, step); node !== NONE && this.stepOf(node) === step; node = this.previous(node))
+      first = node
+    return first
+  }
+
+  /** The run's records by the names of their steps. A not-step has no name, and `empty` has a field for each of the others. */
+  matchOf(run: Run, names: readonly (string | undefined)[], empty: object): Record<string, unknown[]> {
+    const match: Record<string, unknown[]> = { ...empty }
+    let node = run.last
+    for (let step = names.length - 1; step >= 0; step--) {
+      const name = names[step]
+      if (name === undefined) continue
+      let count = 0
+      for (let each = node; each !== NONE && this.stepOf(each) === step; each = this.previous(each)) count++
+      // oxlint-disable-next-line unicorn/no-new-array -- pushing would allocate room for 17
+      const records = new Array<unknown>(run.took === step ? count + 1 : count)
+      if (run.took === step) records[count] = this.current
+      for (; count > 0; node = this.previous(node)) records[--count] = this.recordOf(node)
+      match[name] = records
+    }
+    return match
+  }
+
+  /** The offsets of the run's records and the steps that took them, first to last. */
+  chainOf(run: Run): { offsets: number[]; steps: number[] } {
+    const [offsets, steps] = run.took === NONE ? [[], []] : [[this.end], [run.took]]
+    for (let node = run.last; node !== NONE; node = this.previous(node)) {
+      offsets.push(this.offsetOf(node))
+      steps.push(this.stepOf(node))
+    }
+    return { offsets: offsets.toReversed(), steps: steps.toReversed() }
+  }
+
+  /**
+   * Writes a new log of only what those runs hold, in the same order, and returns the function that gives each run with its
+   * new offsets. None may have taken the current record. It costs O(n log n) in what is kept.
+   */
+  compactInto(writer: ByteWriter, runs: readonly Run[]): (run: Run) => Run {
+    const isNode = new Map<number, boolean>()
+    for (const { last } of runs)
+      for (let node = last; node !== NONE && !isNode.has(node); node = this.previous(node))
+        isNode.set(node, true).set(this.offsetOf(node), false)
+
+    const moved = new Map([[NONE, NONE]])
+    for (const offset of Int32Array.from(isNode.keys()).toSorted()) {
+      moved.set(offset, writer.position)
+      if (isNode.get(offset)) {
+        writeNode(writer, moved.get(this.previous(offset))!, moved.get(this.offsetOf(offset))!, this.stepOf(offset))
+      } else {
+        const from = offset + this.shift
+        const bytes = VALUE + this.view.getInt32(from + VALUE_LENGTH, true)
+        writer.reserve(bytes)
+        writer.position += this.reader.bytes.copy(writer.bytes, writer.position, from, from + bytes)
+      }
+    }
+    return ({ first, began, last, step, count, flags }) =>
+      new Run(moved.get(first)!, began, moved.get(last)!, NONE, step, count, flags)
+  }
+}
+
+/** Throws if the record cannot be stored. */
+export function writeRecord(writer: ValueWriter, record: unknown, time: number): void {
+  const at = writer.position
+  writer.reserve(VALUE)
+  writer.position += VALUE
+  writer.value(record)
+  writer.view.setFloat64(at, time, true)
+  writer.view.setInt32(at + VALUE_LENGTH, writer.position - at - VALUE, true)
+}
+
+export function writeNode(writer: ByteWriter, previous: number, record: number, step: number): void {
+  writer.reserve(NODE_BYTES)
+  const { view, position } = writer
+  view.setInt32(position + PREVIOUS, previous, true)
+  view.setInt32(position + RECORD, record, true)
+  view.setInt32(position + STEP, step, true)
+  writer.position = position + NODE_BYTES
+}
