@@ -12,6 +12,9 @@ export const sizes = {
   ...SIZES,
 }
 
+/** Those of patterns.js, which have variants and no plain peer. */
+export const patternSizes = { 'pattern-steps': 6_000_000, 'pattern-loop': 6_000_000, 'patterns-many': 10_000_000 }
+
 const ORDINARY = ['new-sellers', 'highest-bid', 'closing-bids', 'hot-auctions']
 
 /** Each group has a mean of its own. The untidy workloads have no Flink peer. */
@@ -41,7 +44,8 @@ export function readCommand(usage, names, args = process.argv.slice(2)) {
   }
   const { values, positionals } = parsed
   const workloads = positionals.flatMap((name) => (Object.hasOwn(groups, name) ? groups[name] : name))
-  for (const name of workloads) if (!Object.hasOwn(sizes, name)) refuse(`There is no workload '${name}'.`)
+  for (const name of workloads)
+    if (!Object.hasOwn({ ...sizes, ...patternSizes }, name)) refuse(`There is no workload '${name}'.`)
 
   function number(name, { whole = true } = {}) {
     if (values[name] === undefined) return undefined

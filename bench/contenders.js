@@ -18,11 +18,12 @@ const SIDES = {
  * Gives the line that peers/WORKLOADS.md describes, with the run's rate. A contender is a side and a parallelism, as in
  * 'Flink 2', or 'plain', which has one thread and takes no checkpoints.
  */
-export function runOnce(contender, workload, records, checkpointMs) {
+export function runOnce(contender, workload, records, checkpointMs, variant) {
   const [side, parallelism] = contender.split(' ')
   const [program, ...args] = [...SIDES[side](workload), workload, '--records', String(records)]
   if (parallelism) args.push('--parallelism', parallelism)
   if (parallelism && checkpointMs) args.push('--checkpoint-ms', String(checkpointMs))
+  if (variant) args.push('--variant', variant)
   const began = performance.now()
   const { status, signal, error, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8', maxBuffer: 1 << 28 })
   const startToExit = (performance.now() - began) / 1000

@@ -4,7 +4,7 @@ import { defineJob } from 'tailrace'
 import { Tally } from './tally.js'
 import { workloads } from './workloads/index.js'
 
-export default defineJob((env, [workload, records, splits]) => {
+export default defineJob((env, [workload, records, splits, variant]) => {
   const tally = new Tally(getEnvironmentData('tally'))
   const { build, hash } = workloads[workload]
   const write = (results) => {
@@ -12,6 +12,6 @@ export default defineJob((env, [workload, records, splits]) => {
     for (let i = 0; i < results.length; i++) sum = (sum + hash(results[i])) | 0
     tally.add(results.length, sum)
   }
-  const run = { records: Number(records), splits: Number(splits), clock: tally }
+  const run = { records: Number(records), splits: Number(splits), clock: tally, variant }
   build(env, run).sinkTo({ description: 'checksum', open: () => ({ write }) })
 })

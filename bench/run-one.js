@@ -4,17 +4,17 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setEnvironmentData } from 'node:worker_threads'
 import { startJob } from 'tailrace'
-import { readCommand, sizes } from './command.js'
+import { patternSizes, readCommand, sizes } from './command.js'
 import { Tally } from './tally.js'
 
 const command = readCommand(
   'node bench/run-one.js WORKLOAD [--records N] [--parallelism 1|2|4|8] [--copy-records true|false] ' +
-    '[--checkpoint-ms MS] [--dashboard PORT]',
-  ['records', 'parallelism', 'copy-records', 'checkpoint-ms', 'dashboard'],
+    '[--checkpoint-ms MS] [--dashboard PORT] [--variant V]',
+  ['records', 'parallelism', 'copy-records', 'checkpoint-ms', 'dashboard', 'variant'],
 )
 if (command.workloads.length !== 1) command.refuse('Name one workload.')
 const [workload] = command.workloads
-const records = command.number('records') ?? sizes[workload]
+const records = command.number('records') ?? sizes[workload] ?? patternSizes[workload]
 const parallelism = command.number('parallelism') ?? 1
 if (8 % parallelism !== 0)
   command.refuse('The parallelism must divide 8, so that each source of a tidy workload owns whole keys.')
@@ -26,7 +26,7 @@ const directory = interval && mkdtempSync(join(tmpdir(), 'tailrace-bench-'))
 let checkpoints = 0
 try {
   const job = await startJob(new URL('job.js', import.meta.url), {
-    args: [workload, records, parallelism].map(String),
+    args: [workload, records, parallelism, command.values.variant ?? []].flat().map(String),
     parallelism,
     copyRecords: command.values['copy-records'] !== 'false',
     checkpointing: directory && { directory, interval },

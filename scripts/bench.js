@@ -11,6 +11,7 @@ const BENCHMARKS = {
   growth: { measures: 'what ten times the keys, timers or records cost' },
   kafka: { measures: 'Kafka to Kafka, against a kafkajs loop', services: ['kafka'] },
   latency: { measures: 'latency at a steady rate, and what an idle job costs' },
+  patterns: { measures: "patterns against Flink's CEP library, and a hundred patterns against one" },
   scaling: { measures: 'how windows and joins scale' },
   tables: { measures: 'the table sinks, against their drivers', services: ['mysql', 'postgres'] },
 }

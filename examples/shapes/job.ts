@@ -11,14 +11,7 @@ import {
   MapStateDescriptor,
   WatermarkStrategy,
 } from 'tailrace'
-
-type Shape = 'rectangle' | 'triangle' | 'circle'
-
-interface Item {
-  time: number
-  colour: string
-  shape: Shape
-}
+import { type Item, items, type Shape } from './items.js'
 
 interface Rule {
   first: Shape
@@ -66,19 +59,6 @@ const ruleChanges: RuleChange[] = [
   { time: 0, name: 'house', rule: { first: 'rectangle', second: 'triangle' } },
   { time: 45, name: 'snowman', rule: { first: 'circle', second: 'circle' } },
   { time: 85, name: 'house' },
-]
-
-const items: Item[] = [
-  { time: 10, colour: 'red', shape: 'rectangle' },
-  { time: 20, colour: 'blue', shape: 'rectangle' },
-  { time: 30, colour: 'red', shape: 'rectangle' },
-  { time: 40, colour: 'blue', shape: 'circle' }, // Too early for the snowman.
-  { time: 50, colour: 'red', shape: 'triangle' }, // Completes two houses.
-  { time: 60, colour: 'blue', shape: 'circle' },
-  { time: 70, colour: 'red', shape: 'circle' },
-  { time: 80, colour: 'blue', shape: 'circle' }, // Completes a snowman.
-  { time: 90, colour: 'blue', shape: 'triangle' }, // Too late for the house.
-  { time: 100, colour: 'red', shape: 'circle' }, // Completes a snowman.
 ]
 
 const byTime = WatermarkStrategy.forMonotonousTimestamps<{ time: number }>({ timestamp: ({ time }) => time })

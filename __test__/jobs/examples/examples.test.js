@@ -1,6 +1,8 @@
+import { appendFileSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import test from 'ava'
-import { linesOf } from '../../support/folders.js'
-import { tailrace } from '../../support/processes.js'
+import { linesOf, root, temporaryFolder } from '../../support/folders.js'
+import { startTailrace, tailrace } from '../../support/processes.js'
 
 async function outputOf(t, example) {
   const { code, stdout, stderr } = await tailrace(t, ['run', `examples/${example}/job.ts`])
@@ -8,14 +10,16 @@ async function outputOf(t, example) {
   return linesOf(stdout)
 }
 
-test.serial('shapes applies each rule from its arrival to its withdrawal', async (t) => {
-  t.deepEqual(await outputOf(t, 'shapes'), [
-    'house: red rectangle at 10, then triangle at 50',
-    'house: red rectangle at 30, then triangle at 50',
-    'snowman: blue circle at 60, then circle at 80',
-    'snowman: red circle at 70, then circle at 100',
-  ])
-})
+for (const example of ['shapes', 'shapes-patterns']) {
+  test.serial(`${example} applies each rule from its arrival to its withdrawal`, async (t) => {
+    t.deepEqual(await outputOf(t, example), [
+      'house: red rectangle at 10, then triangle at 50',
+      'house: red rectangle at 30, then triangle at 50',
+      'snowman: blue circle at 60, then circle at 80',
+      'snowman: red circle at 70, then circle at 100',
+    ])
+  })
+}
 
 test.serial('enrich gives each event the user table of its time', async (t) => {
   t.deepEqual(await outputOf(t, 'enrich'), [
@@ -38,3 +42,32 @@ for (const example of ['orders-window-join', 'orders-interval-join']) {
     ])
   })
 }
+
+test('takeover follows the edits of its patterns, and outlives bad ones', async (t) => {
+  const read = (name) => readFileSync(join(root, 'examples/takeover', name), 'utf8')
+  const file = join(temporaryFolder(t), 'patterns.jsonl')
+  writeFileSync(file, read('patterns.jsonl'))
+  const run = startTailrace(t, ['run', 'examples/takeover/job.ts', '--', file])
+  async function next(isWanted) {
+    const seen = linesOf(run.stdout).length
+    const fresh = () => linesOf(run.stdout).slice(seen).map(JSON.parse)
+    return run.until(() => fresh().find(isWanted))
+  }
+  t.like(await next(({ alert }) => alert), {
+    alert: 'guessed password',
+    story: 'failed login, failed login, failed login, transfer of 900',
+    meta: { severity: 'high' },
+  })
+
+  const [newPayee] = /\{"id":"new payee".*/.exec(read('job.ts'))
+  appendFileSync(file, `{"id":"guessed password","pattern":{"steps":[]}}\nnot JSON\n${newPayee}\n`)
+  t.like(await next(({ alert }) => alert === 'new payee'), { story: 'new payee, transfer of 2500' })
+  t.regex(run.stdout, /"problem":"The pattern is invalid at steps: .*"in":"guessed password"/)
+  t.regex(run.stdout, /"in":".*patterns.jsonl:3"/)
+
+  // As an editor saves a file.
+  writeFileSync(`${file}.new`, read('patterns.jsonl').replace('"times":3', '"times":1').replace('high', 'low'))
+  renameSync(`${file}.new`, file)
+  const edited = await next(({ story }) => story === 'failed login, transfer of 75')
+  t.like(edited, { alert: 'guessed password', meta: { severity: 'low' } })
+})
