@@ -1,11 +1,12 @@
 // The chapters of the API reference for the main entry point, each with its exports in the order of reading.
 export const TOPICS = {
-  Jobs: 'defineJob Job StreamExecutionEnvironment startJob JobOptions JobHandle JobResult JobMetrics',
+  Jobs: 'defineJob Job StreamExecutionEnvironment startJob JobOptions JobHandle JobResult JobMetrics OperatorMeasures',
   Streams: 'DataStream KeyedStream ConnectedStreams KeyedConnectedStreams DataSink OutputTag',
   'Process functions': `Processor KeyedProcessor CoProcessor KeyedCoProcessor Collector Context KeyedContext OnTimerContext
     TimerService Lifecycle RuntimeContext`,
   'Keyed state': `KeyedStateAccess ValueStateDescriptor ValueState ListStateDescriptor ListState MapStateDescriptor MapState
     ReducingStateDescriptor AggregatingStateDescriptor FoldingState StateDescriptor StateOptions`,
+  'Operator state': 'CheckpointedFunction OperatorStateContext',
   'Broadcast state': `BroadcastStream BroadcastOptions BroadcastConnectedStream KeyedBroadcastConnectedStream
     BroadcastProcessor KeyedBroadcastProcessor BroadcastContext KeyedBroadcastContext ReadOnlyContext KeyedReadOnlyContext
     KeyedBroadcastTimerContext BroadcastState ReadOnlyBroadcastState Frozen`,

@@ -32,15 +32,35 @@ const OF_OPERATOR: Metric<OperatorView>[] = [
   ['source_progress_ratio', 'The share of its input that a source has read.', progressOf],
 ]
 
+const QUANTILES = [
+  [0, 'min'],
+  [0.5, 'p50'],
+  [0.95, 'p95'],
+  [0.99, 'p99'],
+  [1, 'max'],
+] as const
+
 export function prometheusText(job: JobView): string {
   const names = distinct(job.operators.map(({ name }) => name))
   const labelled = job.operators.map((operator, at) => ({ operator, label: `operator="${names[at]}"` }))
-  const counted = labelled.flatMap(({ operator: { counters }, label }) =>
-    distinct(Object.keys(counters)).map((name, at): Series => [
-      `{${label},name="${name}"}`,
-      Object.values(counters)[at],
-    ]),
+  /** Each of the users' metrics of one kind, with its labels. */
+  const named = <Value>(of: (operator: OperatorView) => Record<string, Value>): [string, Value][] =>
+    labelled.flatMap(({ operator, label }) => {
+      const values = Object.values(of(operator))
+      return distinct(Object.keys(of(operator))).map((name, at): [string, Value] => [
+        `${label},name="${name}"`,
+        values[at],
+      ])
+    })
+  const counted = named(({ counters }) => counters).map(([labels, count]): Series => [`{${labels}}`, count])
+  const measured = named(({ gauges }) => gauges).flatMap(([labels, values]) =>
+    values.map((value, task): Series => [`{${labels},task="${task}"}`, Number(value)]),
   )
+  const observed = named(({ histograms }) => histograms).flatMap(([labels, summary]): Series[] => [
+    ...QUANTILES.map(([quantile, field]): Series => [`{${labels},quantile="${quantile}"}`, Number(summary[field])]),
+    [`_sum{${labels}}`, Number(summary.sum)],
+    [`_count{${labels}}`, Number(summary.count)],
+  ])
   return [
     ...OF_JOB.map(([name, help, value]) => family(name, help, [['', value(job)]])),
     ...OF_OPERATOR.map(([name, help, value]) =>
@@ -51,18 +71,26 @@ export function prometheusText(job: JobView): string {
       ),
     ),
     family('counted_total', 'The counters of runtime.counter(name), and those of the engine.', counted),
+    family('measured', 'The values of runtime.gauge(name), in each task.', measured),
+    family('observed', 'The values given to runtime.histogram(name), in all tasks.', observed, 'summary'),
   ].join('')
 }
 
+/** `labels` is all that follows the family's name, so a summary's `_sum` and `_count` are in it. */
 type Series = [labels: string, value: number | undefined]
 
-function family(name: string, help: string, series: Series[]): string {
+function family(
+  name: string,
+  help: string,
+  series: Series[],
+  type = name.endsWith('_total') ? 'counter' : 'gauge',
+): string {
   const full = `tailrace_${name}`
   const lines = series.flatMap(([labels, value]) =>
     value === undefined ? [] : `${full}${labels} ${numberText(value)}\n`,
   )
   if (lines.length === 0) return ''
-  return `# HELP ${full} ${help}\n# TYPE ${full} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`
+  return `# HELP ${full} ${help}\n# TYPE ${full} ${type}\n${lines.join('')}`
 }
 
 function numberText(value: number): string {

@@ -22,6 +22,8 @@ export interface OperatorInfo {
    * The ids of operators downstream depend on which are 'kept', so a released kind must not change this.
    */
   readonly state: 'kept' | 'in flight' | 'none'
+  /** Its function may keep lists of operator state. That is apart from `state`, so that it changes no id. */
+  readonly hasLists: boolean
   /** Saved in checkpoints. An operator can take over another's state, through a uid, only if this is the same. */
   readonly stateKind: string
   /** Present if it keeps users' values with no descriptor, so that `stateVersion()` applies: which values those are. */
@@ -65,6 +67,7 @@ export function defaultInfo(kind: string): OperatorInfo {
     isInternal: false,
     isSingleTask: false,
     state: 'none',
+    hasLists: false,
     stateKind: kind,
     isQueryable: false,
     hasContext: false,

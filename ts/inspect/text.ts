@@ -46,7 +46,8 @@ function rowsOf(operator: OperatorOverview): string[][] {
 
 export function* foundLines(found: Found): Generator<string> {
   const { key, states } = 'key' in found ? keyText(found) : { key: undefined, states: found.states.map(stateText) }
-  yield key === undefined ? found.operator : `${found.operator}, key ${key}`
+  if ('task' in found) yield `${found.operator}, task ${found.task}`
+  else yield key === undefined ? found.operator : `${found.operator}, key ${key}`
   for (const state of states) yield* stateLines(state)
 }
 

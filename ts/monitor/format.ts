@@ -3,12 +3,25 @@
 /** A time as JSON can hold it. */
 export type Time = number | 'Infinity' | '-Infinity'
 
+/** Any number, likewise. */
+export type Figure = Time | 'NaN'
+
 const LATEST_DATE = 8.64e15
 /** Times before 1973 are more likely counted from a job's own zero than from 1970. */
 const EARLIEST_DATE = 1e11
 
 export function toTime(time: number): Time {
   return Number.isFinite(time) ? time : time > 0 ? 'Infinity' : '-Infinity'
+}
+
+export function toFigure(value: number): Figure {
+  return Number.isNaN(value) ? 'NaN' : toTime(value)
+}
+
+/** A user's number, of any size: in full if it is whole, and otherwise to four digits. */
+export function formatFigure(figure: Figure): string {
+  const value = Number(figure)
+  return Number.isSafeInteger(value) ? formatCount(value) : String(Number(value.toPrecision(4)))
 }
 
 export function formatCount(count: number): string {

@@ -1,5 +1,5 @@
 // A running job as plain data. The terminal display, the dashboard's page and /metrics are all made from it.
-import type { Time } from './format.js'
+import type { Figure, Time } from './format.js'
 
 export interface JobView {
   name: string
@@ -43,11 +43,14 @@ export interface OperatorView {
   /** Of a source that knows its length, in a unit of its own. */
   progress: { done: number; total: number } | undefined
   counters: Record<string, number>
+  /** By task. */
+  gauges: Record<string, Figure[]>
+  histograms: Record<string, Record<'count' | 'sum' | 'min' | 'max' | 'p50' | 'p95' | 'p99', Figure>>
 }
 
 export interface EdgeView {
   from: number
-  routing: 'forward' | 'rebalance' | 'broadcast' | 'hash'
+  routing: 'forward' | 'rescale' | 'global' | 'rebalance' | 'shuffle' | 'broadcast' | 'hash' | 'custom'
   /** The id of a side output. */
   tag: string | undefined
 }

@@ -31,6 +31,8 @@ const KINDS = {
   map: mapKind,
   filter: filterKind,
   flatMap: flatMapKind,
+  coMap: mapKind,
+  coFlatMap: flatMapKind,
   mapAsync: mapAsyncKind,
   sequence: sequenceKind,
   watermarks: assignWatermarksKind,

@@ -16,7 +16,8 @@ const ORIENTATIONS = {
 const MIN_SCALE = 0.75
 const LABEL_CHARACTER_WIDTH = 6.2
 const MAX_LABEL_CHARACTERS = 16
-const ROUTINGS = { forward: '', hash: 'by key', broadcast: 'broadcast', rebalance: 'rebalance' }
+/** The labels that are not the routing's own name. */
+const ROUTINGS: Partial<Record<EdgeView['routing'], string>> = { forward: '', hash: 'by key' }
 
 interface Point {
   x: number
@@ -141,7 +142,7 @@ function draw(operators: OperatorView[], orientation: Orientation): Drawing {
 }
 
 function labelOf({ routing, tag }: EdgeView): string {
-  const label = [tag, ROUTINGS[routing]].filter(Boolean).join(', ')
+  const label = [tag, ROUTINGS[routing] ?? routing].filter(Boolean).join(', ')
   return label.length > MAX_LABEL_CHARACTERS ? `${label.slice(0, MAX_LABEL_CHARACTERS - 1)}…` : label
 }
 

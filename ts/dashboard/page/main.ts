@@ -6,6 +6,7 @@ import { get, hasToken, keepToken, NeedsToken, Refused, takeTokenFromAddress } f
 import { showCharts } from './charts.js'
 import { byId, clockTime, empty, h, render } from './dom.js'
 import { showGraph } from './graph.js'
+import { measureTable } from './measures.js'
 import { checkpointTable, facts, operatorTable, problemList, summary } from './panels.js'
 import { stateLists } from './states.js'
 
@@ -41,6 +42,7 @@ function show(): void {
   )
   showCharts(byId('charts'), samples, charted?.index)
   render(byId('operators'), operatorTable(view, samples.at(-1), chosen))
+  render(byId('measures'), measureTable(view))
   render(
     byId('checkpoint-counts'),
     checkpoints && `${formatCount(checkpoints.completed)} completed, ${formatCount(checkpoints.failed)} failed`,

@@ -58,7 +58,9 @@ export class ClusterPlacement {
     const nodes = this.plan.stages[stage]
     const readers = nodes.flatMap((node) => node.readers).filter(({ node }) => !nodes.includes(node))
     return new Set(
-      readers.flatMap(({ node, edge }) => targetsOf(edge.routing, task, node.tasks).map((to) => this.of(node, to))),
+      readers.flatMap(({ node, edge }) =>
+        targetsOf(edge.routing, task, edge.from.tasks, node.tasks).map((to) => this.of(node, to)),
+      ),
     )
   }
 

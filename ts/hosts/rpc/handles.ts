@@ -1,4 +1,5 @@
 // The handles of runtime/protocol.ts across a thread or a process. Each host adds the few methods that differ.
+import type { Partitions } from '../../operators/core/setup.js'
 import type { CoordinatorHandle, ExecutorHandle } from '../../runtime/protocol.js'
 
 /** The methods of an executor whose arguments and results cross as they are. */
@@ -42,5 +43,6 @@ export function coordinatorProxy(send: Send<CoordinatorCall>): Pick<CoordinatorH
     warn: (...args) => void send('warn', args),
     requestCheckpoint: () => void send('requestCheckpoint', []),
     assignSplits: (assignment) => send('assignSplits', [assignment]) as Promise<void>,
+    agreeOnPartitions: (...args) => send('agreeOnPartitions', args) as Promise<Partitions>,
   }
 }

@@ -37,9 +37,9 @@ export function remoteExecutor(thread: Thread): ExecutorHandle {
       endLoan = end
       return calls.call('restore', [loan, only], [loan.port])
     },
-    async report(withState) {
+    async report(detail) {
       try {
-        lastReport = await proxy.report(withState)
+        lastReport = await proxy.report(detail)
       } catch (error) {
         if (thread.isAlive) throw error
       }

@@ -1,3 +1,4 @@
+import type { Input } from '../../graph/nodes.js'
 import { isShuffled } from '../../graph/planned.js'
 import { timedInputs } from '../../graph/timing.js'
 import type { Signal } from './messages.js'
@@ -70,23 +71,27 @@ export class EventTime {
 
   restore(saved: SavedState): void {
     const times = sections<SavedTime>(saved, 'time')
-    const shuffled = this.setup.node.inputs.map(isShuffled)
+    const { inputs } = this.setup.node
     this.inputs.lanes.forEach((lane, input) => {
-      const watermarks = times.map(({ inputs }) => inputs[input] ?? -Infinity)
-      lane.watermark = Math.max(lane.watermark, this.restoredWatermark(watermarks, shuffled[input]))
+      const watermarks = times.map((time) => time.inputs[input] ?? -Infinity)
+      lane.watermark = Math.max(lane.watermark, this.restoredWatermark(watermarks, [inputs[input]]))
     })
     const watermarks = times.map(({ watermark }) => watermark)
-    this.watermark = this.inputs.watermark = this.restoredWatermark(watermarks, shuffled.every(Boolean))
+    this.watermark = this.inputs.watermark = this.restoredWatermark(watermarks, inputs)
   }
 
   /**
-   * Picks this task's watermark from those that all tasks saved. After a shuffle all had seen the same watermarks.
-   * Otherwise each had that of its own splits, which a rescale assigns anew, so only the lowest is safe.
+   * Picks this task's watermark from those that all tasks saved. On keyed and broadcast inputs all had seen the same
+   * watermarks. Elsewhere each may have had that of its own splits, which a rescale assigns anew, and which a partitioner
+   * that is new in the job mixes. Then only the lowest is safe.
    */
-  private restoredWatermark(saved: readonly number[], shuffled: boolean): number {
+  private restoredWatermark(saved: readonly number[], inputs: readonly Input[]): number {
     const { node, taskIndex } = this.setup
+    const edges = inputs.flat()
     if (saved.length === 0) return -Infinity
-    if (shuffled) return Math.max(...saved)
-    return saved.length === node.tasks && saved[taskIndex] < Infinity ? saved[taskIndex] : Math.min(...saved)
+    if (edges.every(({ routing: { kind } }) => kind === 'hash' || kind === 'broadcast')) return Math.max(...saved)
+    const keepsSplits =
+      saved.length === node.tasks && !edges.some((edge) => edge.routing.kind !== 'broadcast' && isShuffled([edge]))
+    return keepsSplits && saved[taskIndex] < Infinity ? saved[taskIndex] : Math.min(...saved)
   }
 }

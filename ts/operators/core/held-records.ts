@@ -24,17 +24,28 @@ export interface SavedBacklog {
 export type WatermarkPosition = [records: number, watermark: number]
 
 /**
- * Of the records that waited in each saved task, those that this task takes over: by their keys, or on an input without
- * keys those of whole tasks, round-robin.
+ * Of the records that waited in each saved task, those that this task takes over when keys play no part: as
+ * partitionCustom() says, or else those of whole tasks, round-robin. So what global() sent to task 0 stays there.
  */
-export function ownRecords<Held extends HeldRecord | PlacedRecord>(
-  saved: SavedState,
-  { node, job, taskIndex }: OperatorSetup,
+export function dealtRecords<Held>(
+  { tasks, partitions }: SavedState,
+  { node, taskIndex }: OperatorSetup,
   heldIn: (task: number) => Held[],
 ): Held[] {
+  const all = Array.from({ length: tasks }, (_, task) => task)
+  if (partitions === undefined) return all.filter((task) => task % node.tasks === taskIndex).flatMap(heldIn)
+  return all.flatMap((task) => heldIn(task).filter((_, at) => partitions[task][at] === taskIndex))
+}
+
+/** Like `dealtRecords`, but on a keyed input the records go by their keys. */
+export function ownRecords<Held extends HeldRecord | PlacedRecord>(
+  saved: SavedState,
+  setup: OperatorSetup,
+  heldIn: (task: number) => Held[],
+): Held[] {
+  const { node, job, taskIndex } = setup
+  if (node.inputs[0][0].routing.kind !== 'hash' || node.tasks === 1) return dealtRecords(saved, setup, heldIn)
   const tasks = Array.from({ length: saved.tasks }, (_, task) => task)
-  if (node.inputs[0][0].routing.kind !== 'hash' || node.tasks === 1)
-    return tasks.filter((task) => task % node.tasks === taskIndex).flatMap(heldIn)
 
   // A record whose key selector threw may be in any task, and a new version of the job may give it a key.
   const ownerOf = ([record, , key, input = 0]: HeldRecord | PlacedRecord, savedTask: number): number => {

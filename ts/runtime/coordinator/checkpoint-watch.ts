@@ -18,10 +18,12 @@ export type CheckpointStep = 'barrier' | 'write' | 'commit' | 'restore'
 const WAITS: Record<CheckpointHolder['waitsFor'], { steps: CheckpointStep[]; what: string }> = {
   write: { steps: ['barrier'], what: 'a write to the sink' },
   prepare: { steps: ['barrier'], what: 'prepare()' },
+  snapshotState: { steps: ['barrier'], what: 'snapshotState()' },
   calls: { steps: ['barrier'], what: 'the calls of mapAsync()' },
   backlog: { steps: ['barrier'], what: 'the records that are held back' },
   commit: { steps: ['commit', 'restore'], what: 'commit()' },
   checkpointed: { steps: ['commit'], what: 'checkpointed()' },
+  notifyCheckpointComplete: { steps: ['commit'], what: 'notifyCheckpointComplete()' },
 }
 
 interface Finding {

@@ -11,10 +11,12 @@ export function checkpointHoldersIn(loop: TaskLoop, isCommitting: boolean): Chec
       const call = operator.pendingCall()
       return call === undefined ? [] : [holder(operator, call, operator.callsSettled)]
     }
+    const call = operator.functionState?.pendingCall
+    if (call !== undefined) return [holder(operator, call, 0)]
     return operator.isFull() ? [holder(operator, 'calls', progressOf(operator))] : []
   })
-  // Apart from sinks, only a source has a call in a commit.
-  if (isCommitting && !holders.some(({ waitsFor }) => waitsFor === 'commit'))
+  // Apart from sinks and functions, only a source has a call in a commit.
+  if (isCommitting && !task.isNotifying && !holders.some(({ waitsFor }) => waitsFor === 'commit'))
     holders.push(holder(task.head, 'checkpointed', 0))
   if (loop.hasRoom() && !task.canSnapshot()) holders.push(holder(task.head, 'backlog', progressOf(task.head)))
   return holders
