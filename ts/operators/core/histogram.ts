@@ -26,8 +26,7 @@ export function addValue(histogram: Histogram, value: number): void {
   histogram.sum += value
   if (value < histogram.min) histogram.min = value
   if (value > histogram.max) histogram.max = value
-  if (value === 0) return void pageOf(histogram, 0)[0]++
-  const bucket = Math.round((Math.log(Math.abs(value)) + PAGE_OFFSET) * BUCKETS_PER_PAGE)
+  const bucket = value === 0 ? 0 : Math.round((Math.log(Math.abs(value)) + PAGE_OFFSET) * BUCKETS_PER_PAGE)
   pageOf(histogram, Math.sign(value) * Math.floor(bucket / BUCKETS_PER_PAGE))[bucket % BUCKETS_PER_PAGE]++
 }
 
