@@ -8,7 +8,9 @@ import { SavedJob } from '../../dist/checkpoint/parts.js'
 import { readSavepoint } from '../../dist/native/checkpoints.js'
 import { linesOf, temporaryFolder } from '../support/folders.js'
 import { tailrace } from '../support/processes.js'
+import { startOnThisThread } from '../support/on-this-thread.js'
 import { OPERATORS } from './amid-timers.js'
+import { restored } from './operator-state.js'
 import { runToCut, runToEnd } from './runs.js'
 
 const fixtures = fileURLToPath(new URL('../fixtures', import.meta.url))
@@ -33,7 +35,7 @@ async function runAmidTimers(t, options) {
 test.before(async (t) => {
   t.deepEqual(
     readdirSync(fixtures).filter((name) => name.startsWith('format-')),
-    ['format-1', 'format-2'],
+    ['format-1', 'format-2', 'format-3'],
   )
   t.context.whole = await runToEnd({})
   t.context.beforeCut = await runToCut({})
@@ -49,6 +51,16 @@ for (const [kind, writers] of [
       t.deepEqual([...t.context.beforeCut, ...afterCut].toSorted(), t.context.whole.toSorted())
     })
   }
+
+  test.serial(`operator state is restored from the ${kind} of format-3`, async (t) => {
+    const options = { parallelism: 3, ...from(t, 'format-3', kind) }
+    await (
+      await startOnThisThread(new URL('operator-state.js', import.meta.url), options)
+    ).result
+    const runs = [[0, 2], [4, 1], [3]].map((run) => ({ seen: run.map((n) => ({ n })), tasks: ['task 0', 'task 1'] }))
+    const texts = (all) => all.map((one) => JSON.stringify(one)).toSorted()
+    t.deepEqual(texts(restored.splice(0)), texts([{ next: [5] }, ...runs]))
+  })
 
   test(`the ${kind} of format-2 came from ${writers} tasks, and each keyed operator has records in a backlog`, (t) => {
     const saved = new SavedJob(readSavepoint(join(fixtures, 'format-2', kind)))

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import test from 'ava'
 import { chromium } from 'playwright-core'
-import { ERROR, KEY, NAME, RULE, TAG } from '../../support/modules/dashboard.js'
+import { ERROR, GAUGE, HISTOGRAM, KEY, NAME, RULE, TAG } from '../../support/modules/dashboard.js'
 import { startSample } from '../../support/dashboard.js'
 
 let browser
@@ -43,6 +43,13 @@ test.serial('the page shows the job, and markup in a name, a rule, a key and an 
   t.deepEqual(await textsOf(page, '#broadcast li code'), [inspect(RULE), `{ name: ${inspect(RULE)}, limit: 3n }`])
   t.true((await textsOf(page, '#problems p')).includes(`${NAME}: ${ERROR}`))
   t.regex((await textsOf(page, '#checkpoints tbody tr')).at(-1), /^1\d\d:\d\d:\d\d[\d.]+ (Ki)?B[\d.]+ m?s$/)
+
+  const measures = await textsOf(page, '#measures td')
+  const rowOf = (name) => measures.slice(measures.indexOf(name) - 1, measures.indexOf(name) + 3)
+  t.deepEqual(rowOf('a "counter"'), [NAME, 'a "counter"', 'counter', '4'])
+  t.deepEqual(rowOf(GAUGE), [NAME, GAUGE, 'gauge', '1.5 · -Infinity'])
+  t.regex(rowOf(HISTOGRAM)[3], /^count 2 · sum 62,000 · min 1,000 · p50 1,?00\d · .* · max 61,000$/)
+  t.is(rowOf('unused')[3], 'count 0')
 
   await lookUp(page, KEY, '61000')
   t.deepEqual(await textsOf(page, '#found h3 code'), [inspect(KEY), inspect(KEY)])

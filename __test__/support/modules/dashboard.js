@@ -7,6 +7,8 @@ export const NAME = `${markup('name')}\\\n`
 export const KEY = markup('key')
 export const RULE = markup('rule')
 export const ERROR = markup('error')
+export const GAUGE = `${markup('gauge')}\\\n`
+export const HISTOGRAM = markup('histogram')
 export const TAG = '<i>tag</i>'
 export const START = Date.UTC(2024, 0, 1)
 
@@ -36,11 +38,15 @@ const events = {
 const check = {
   open(runtime) {
     this.checked = runtime.counter('a "counter"')
+    runtime.gauge(GAUGE, () => [1.5, -Infinity][runtime.taskIndex])
+    this.ages = runtime.histogram(HISTOGRAM)
+    runtime.histogram('unused')
   },
   processBroadcastElement: (rule, ctx) => ctx.getBroadcastState(rules).put(rule.name, rule),
   processElement({ key, time }, ctx) {
     if (key === 'bad') throw new Error(ERROR)
     this.checked.inc()
+    if (key === KEY) this.ages.update(time - START)
     ctx.getListState(seen).add(time - START)
     ctx.timerService().registerEventTimeTimer(START + 3_600_000)
   },
