@@ -208,16 +208,12 @@ test('records held for a bootstrap reach the task that they belong to after a re
   )
 })
 
-test('a partition function that goes by chance neither loses nor doubles held records', async (t) => {
-  const route = (stream) => stream.partitionCustom((_, tasks) => Math.floor(Math.random() * tasks))
-  t.deepEqual(sorted((await heldThroughRescale(t, route)).flat()), range(30))
-})
-
-test('unfinished calls of mapAsync are partitioned again after a rescale', async (t) => {
+/** Saves 30 unfinished calls in two executors, and makes them again in three. */
+async function calledThroughRescale(t, route) {
   const [checkpointing, pairs] = [onDemand(t), []]
   const start = (call, parallelism) => {
     const build = (env) =>
-      ROUTES.partitionCustom(env.fromSource(logSource({ log: range(12) })))
+      route(env.fromSource(logSource({ log: range(30) })))
         .mapAsync((n) => call(n))
         .name('calls')
         .process(placed())
@@ -225,14 +221,22 @@ test('unfinished calls of mapAsync are partitioned again after a rescale', async
     return hosted(t, build, { checkpointing, parallelism })
   }
   const first = await start(() => NEVER, 2)
-  await until(async () => (await metricsOf(first, 'calls')).recordsIn === 12)
+  await until(async () => (await metricsOf(first, 'calls')).recordsIn === 30)
   await first.checkpoint()
   await first.cancel()
-  await start(async (n) => n, 3)
-  await until(() => pairs.length === 12)
-  t.deepEqual(byTask(pairs, 3).map(sorted), [
-    [0, 3, 6, 9],
-    [1, 4, 7, 10],
-    [2, 5, 8, 11],
-  ])
+  await (await start(async (n) => n, 3)).stop()
+  return byTask(pairs, 3).map(sorted)
+}
+
+test('unfinished calls of mapAsync reach the task that they belong to after a rescale', async (t) => {
+  t.deepEqual(await calledThroughRescale(t, ROUTES.global), [range(30), [], []])
+  t.deepEqual(
+    await calledThroughRescale(t, ROUTES.partitionCustom),
+    range(3).map((task) => range(10).map((n) => 3 * n + task)),
+  )
+})
+
+test('a partition function that goes by chance neither loses nor doubles saved records', async (t) => {
+  const route = (stream) => stream.partitionCustom((_, tasks) => Math.floor(Math.random() * tasks))
+  t.deepEqual(sorted((await calledThroughRescale(t, route)).flat()), range(30))
 })
