@@ -48,3 +48,18 @@ export async function startSample(t, { address = '0', parallelism = '2', env } =
     problems.some(({ kind }) => kind === 'warning')
   return { run, url, token, signed, view: await viewWhen(url, isAtRest, signed) }
 }
+
+/** Runs modules/watched-patterns.js on two threads, until its watermark has come through. */
+export async function startWatchedPatterns(t) {
+  const directory = temporaryFolder(t)
+  const flags = ['--dashboard', '0', '--parallelism', '2', '--checkpoint-dir', directory]
+  const run = startTailrace(t, ['run', '__test__/support/modules/watched-patterns.js', ...flags])
+  await run.until(() => /dashboard is at \S+\n/.test(run.stderr))
+  const [, url] = /dashboard is at (\S+)/.exec(run.stderr)
+  const isAtRest = ({ operators }) => operators.at(-1).watermark === 10_999
+  await viewWhen(url, isAtRest)
+  // A view's figures are gathered in several calls, so only a later one is sure to be all from after that.
+  const after = Date.now() + 1000
+  const { operators } = await viewWhen(url, ({ takenAt }) => takenAt > after)
+  return { run, url, directory, patterns: operators.find(({ name }) => name === 'rules').patterns }
+}

@@ -35,7 +35,9 @@ export default defineJob((env, [file = fileURLToPath(new URL('patterns.jsonl', i
     .uid('takeovers')
   alerts.print().name('alerts')
 
-  const invalid = alerts.getSideOutput(problems).map(({ patternId, message }) => ({ problem: message, in: patternId }))
+  const invalid = alerts
+    .getSideOutput(problems)
+    .map(({ patternId, message }) => ({ problem: message, in: `${patternId}` }))
   const notJson = changes.getSideOutput(unreadable).map(({ error, where }) => ({ problem: error, in: where }))
   invalid.union(notJson).print().name('problems')
 })

@@ -32,7 +32,8 @@ export const ERRORS = {
   'Callbacks and state': {
     ASYNC_CALLBACK: 'A callback is async or returned a promise. Do the asynchronous work in `mapAsync`.',
     ASYNC_TIMEOUT: 'A `mapAsync` call passed its `timeout`. Raise that, or set `retries`.',
-    BAD_DESCRIPTOR: 'State was asked for with something other than a descriptor. Pass the descriptor, not its name.',
+    BAD_DESCRIPTOR:
+      "State was asked for without a descriptor, or operator state with one that is no list's or has a `ttl`. See the message.",
     BAD_FIELD:
       'The field of `sum`, `min`, `max`, `minBy` or `maxBy` is missing, `NaN` or of another type. Map it first.',
     BAD_PARTITION: 'The function of `partitionCustom` named no task. Return a whole number from 0 to `tasks - 1`.',
@@ -44,7 +45,8 @@ export const ERRORS = {
     NOT_BROADCASTING: '`applyToKeyedState` was nested, or called outside `processBroadcastElement`. Move the call.',
     NOT_ITERABLE: 'The function of `flatMap` returned something that is not iterable. Return an array, or use `map`.',
     NOT_OPEN: '`getRuntimeContext()` was called before the job opened the function. Move the call into `open()`.',
-    OUTSIDE_CALLBACK: 'A record was emitted after its callback had returned. Emit it sooner, or use `mapAsync`.',
+    OUTSIDE_CALLBACK:
+      'A record was emitted, or operator state asked for, after its callback had returned. Do it sooner, or use `mapAsync`.',
     PREDICATE_THREW: "A predicate of a pattern threw, under `onProblem: 'fail'`. The error's `cause` is what it threw.",
     SHARED_FUNCTION: 'A function object that keeps state handles serves several tasks or operators. Make one for each.',
     STALE_ITERATOR: 'A loop over map state outlived its callback. Copy the entries into an array first.',

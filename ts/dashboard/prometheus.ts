@@ -61,6 +61,10 @@ export function prometheusText(job: JobView): string {
     [`_sum{${labels}}`, Number(summary.sum)],
     [`_count{${labels}}`, Number(summary.count)],
   ])
+  const byPattern = (count: 'matches' | 'timeouts' | 'problems'): Series[] =>
+    named(({ patterns = [] }) => Object.fromEntries(patterns.map((pattern) => [pattern.id ?? '', pattern[count]]))).map(
+      ([labels, value]) => [`{${labels}}`, value],
+    )
   return [
     ...OF_JOB.map(([name, help, value]) => family(name, help, [['', value(job)]])),
     ...OF_OPERATOR.map(([name, help, value]) =>
@@ -70,6 +74,9 @@ export function prometheusText(job: JobView): string {
         labelled.map(({ operator, label }) => [`{${label}}`, value(operator)]),
       ),
     ),
+    family('pattern_matches_total', 'The matches of a pattern, whose id is the name.', byPattern('matches')),
+    family('pattern_timeouts_total', 'Its partial matches that timed out.', byPattern('timeouts')),
+    family('pattern_problems_total', 'The problems with the pattern of that id.', byPattern('problems')),
     family('counted_total', 'The counters of runtime.counter(name), and those of the engine.', counted),
     family('measured', 'The values of runtime.gauge(name), in each task.', measured),
     family('observed', 'The values given to runtime.histogram(name), in all tasks.', observed, 'summary'),

@@ -41,6 +41,8 @@ export interface OperatorInfo {
 
   /** Where the timestamps of its output come from. */
   readonly timestamps: 'own' | 'inputs' | 'none'
+  /** What the end of the input releases has the timestamp Infinity, and may still go into a window. */
+  readonly stampsEndOfInput: boolean
   /** Where its watermarks come from. 'maybe own' is a source that is free to emit none. */
   readonly watermarks: 'own' | 'maybe own' | 'inputs'
   /** How far ahead of the clock its own watermarks can be, if its strategy has a limit. */
@@ -73,6 +75,7 @@ export function defaultInfo(kind: string): OperatorInfo {
     hasContext: false,
     lateTags: [],
     timestamps: 'inputs',
+    stampsEndOfInput: false,
     watermarks: 'inputs',
     awaitsEventTime: 'nothing',
     isReplayable: true,

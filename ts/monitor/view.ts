@@ -1,4 +1,5 @@
 // A running job as plain data. The terminal display, the dashboard's page and /metrics are all made from it.
+import type { PatternFigures } from '../operators/cep/pattern-source.js'
 import type { Figure, Time } from './format.js'
 
 export interface JobView {
@@ -42,11 +43,16 @@ export interface OperatorView {
   state: { bytes: number; keys: number; timers: number; isKeyed: boolean; hasBroadcast: boolean } | undefined
   /** Of a source that knows its length, in a unit of its own. */
   progress: { done: number; total: number } | undefined
+  /** By id. Undefined unless it matches patterns. */
+  patterns?: PatternView[]
   counters: Record<string, number>
   /** By task. */
   gauges: Record<string, Figure[]>
   histograms: Record<string, Record<'count' | 'sum' | 'min' | 'max' | 'p50' | 'p95' | 'p99', Figure>>
 }
+
+/** Summed over the operator's tasks. */
+export type PatternView = PatternFigures
 
 export interface EdgeView {
   from: number

@@ -1,5 +1,5 @@
 // The builders behind `CEP`. patterns/stream-types.ts has their types and their documentation.
-import { type OutputTag, tagId } from '../api/functions.js'
+import { CHECKPOINT_METHODS, type OutputTag, tagId } from '../api/functions.js'
 import type { DataStream, KeyedStream } from '../api/stream-types.js'
 import { badArgument, checkInteger, checkMethods, checkOneOf, checkOptions, checkSynchronous } from '../base/checks.js'
 import { UsageError } from '../base/errors.js'
@@ -43,15 +43,15 @@ export const CEP: {
     pattern: Pattern<NoInfer<T>, M>,
   ): PatternStream<T, M, MatchContext<K>>
   pattern<T, M>(input: DataStream<T>, pattern: Pattern<NoInfer<T>, M>): PatternStream<T, M, MatchContext<null>>
-  /** Patterns that change while the job runs. `changes` is broadcast. */
-  patterns<T, K extends Key>(
+  /** Patterns that change while the job runs. `changes` is broadcast, and its records may have more fields, such as a time. */
+  patterns<T, K extends Key, C extends PatternChange = PatternChange>(
     input: KeyedStream<T, K>,
-    changes: DataStream<PatternChange>,
+    changes: DataStream<C>,
     options?: PatternsOptions<NoInfer<T>>,
   ): DynamicPatternStream<T, K>
-  patterns<T>(
+  patterns<T, C extends PatternChange = PatternChange>(
     input: DataStream<T>,
-    changes: DataStream<PatternChange>,
+    changes: DataStream<C>,
     options?: PatternsOptions<NoInfer<T>>,
   ): DynamicPatternStream<T, null>
 } = {
@@ -124,7 +124,7 @@ abstract class Matching implements PatternStream<any, any, any> {
     const callbacks = ['processMatch', 'processTimedOutMatch']
     checkMethods('process(): the function', fn, {
       required: ['processMatch'],
-      optional: ['processTimedOutMatch', 'open', 'close'],
+      optional: ['processTimedOutMatch', 'open', 'close', ...CHECKPOINT_METHODS],
       synchronous: callbacks,
     })
     const { input, domain, lateTag } = this

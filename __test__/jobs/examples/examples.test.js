@@ -51,7 +51,8 @@ test('takeover follows the edits of its patterns, and outlives bad ones', async 
   async function next(isWanted) {
     const seen = linesOf(run.stdout).length
     const fresh = () => linesOf(run.stdout).slice(seen).map(JSON.parse)
-    return run.until(() => fresh().find(isWanted))
+    await run.until(() => fresh().some(isWanted))
+    return fresh().find(isWanted)
   }
   t.like(await next(({ alert }) => alert), {
     alert: 'guessed password',

@@ -1,7 +1,8 @@
 // Patterns that change while the job runs.
 import test from 'ava'
 import { CEP } from 'tailrace/cep'
-import { ascending, hosted, logSource, metricsOf } from '../../support/jobs.js'
+import { jobStatusOf } from '../../../dist/bundle/internals.js'
+import { ascending, hosted, logSource, metricsOf, onDemand } from '../../support/jobs.js'
 import { range } from '../../support/lists.js'
 import { aThenB, matching, startMatching, step } from '../../support/patterns.js'
 import { until } from '../../support/waiting.js'
@@ -193,4 +194,39 @@ test('a record is late though no pattern is in force', async (t) => {
       .print()
   })
   t.is(await until(async () => (await metricsOf(job, 'none')).late), 1)
+})
+
+test('a record is stored once for all partial matches and patterns, and only while one holds it', async (t) => {
+  const large = (letter) => ({ t: letter, text: 'x'.repeat(100_000) })
+  const everyPair = {
+    steps: [step('a'), step('a2', { where: step('a').where, contiguity: 'followedByAny' }), step('b')],
+  }
+  const changes = [
+    { id: 'early', pattern: { steps: [step('c'), step('d')] } },
+    ...range(20).map((n) => ({ id: `p${n}`, pattern: everyPair })),
+  ]
+  const records = [{ t: 'c' }, ...range(10).map(() => large('a'))]
+  const job = await hosted(
+    t,
+    (env) => {
+      const matches = CEP.patterns(env.fromSource(logSource({ records })), env.fromSource(logSource({ changes })))
+      matches
+        .inProcessingTime()
+        .select(() => 0)
+        .name('sharing')
+        .print()
+    },
+    { checkpointing: onDemand(t) },
+  )
+  async function bytesOfCheckpoint() {
+    await until(async () => (await metricsOf(job, 'sharing')).recordsIn === records.length + changes.length)
+    await job.checkpoint()
+    return (await job.metrics()).checkpoints.lastBytes
+  }
+  const shared = await bytesOfCheckpoint()
+  t.true(shared > 1_000_000 && shared < 1_100_000, `${shared} bytes`)
+
+  changes.push(...range(20).map((n) => ({ id: `p${n}`, pattern: null })))
+  await until(async () => (await jobStatusOf(job).coordinator.gauges()).every(({ state }) => !(state?.bytes > 100_000)))
+  t.true((await bytesOfCheckpoint()) < 20_000)
 })

@@ -207,7 +207,7 @@ test('a key has no state once its partial matches have ended', async (t) => {
 for (const [name, windows] of Object.entries({
   tumbling: TumblingEventTimeWindows.of(1000),
   session: EventTimeSessionWindows.withGap(1000),
-  calendar: CalendarWindows.of('month', { timeZone: 'Europe/Paris' }),
+  calendar: CalendarWindows.of('month', 'Europe/Paris'),
 })) {
   test(`matches that the end of the input releases go into a ${name} window`, async (t) => {
     const sink = memorySink()
@@ -233,7 +233,7 @@ class Card {
     this.id = id
   }
 }
-registerClass(Card)
+registerClass('Card', Card)
 
 test('records keep their classes, steps may have any name, and the function may have keyed state', async (t) => {
   const sink = memorySink()

@@ -2,7 +2,8 @@ import { inspect } from 'node:util'
 import test from 'ava'
 import { chromium } from 'playwright-core'
 import { ERROR, GAUGE, HISTOGRAM, KEY, NAME, RULE, TAG } from '../../support/modules/dashboard.js'
-import { startSample } from '../../support/dashboard.js'
+import { ID, STEP } from '../../support/modules/watched-patterns.js'
+import { startSample, startWatchedPatterns } from '../../support/dashboard.js'
 
 let browser
 test.before(async () => {
@@ -44,6 +45,7 @@ test.serial('the page shows the job, and markup in a name, a rule, a key and an 
   t.true((await textsOf(page, '#problems p')).includes(`${NAME}: ${ERROR}`))
   t.regex((await textsOf(page, '#checkpoints tbody tr')).at(-1), /^1\d\d:\d\d:\d\d[\d.]+ (Ki)?B[\d.]+ m?s$/)
 
+  t.false(await page.getByRole('heading', { name: 'Patterns' }).isVisible())
   const measures = await textsOf(page, '#measures td')
   const rowOf = (name) => measures.slice(measures.indexOf(name) - 1, measures.indexOf(name) + 3)
   t.deepEqual(rowOf('a "counter"'), [NAME, 'a "counter"', 'counter', '4'])
@@ -71,6 +73,20 @@ test.serial('the page shows the job, and markup in a name, a rule, a key and an 
   run.child.kill('SIGTERM')
   await page.getByText('The job has ended, or cannot be reached.').waitFor()
   t.is(await page.locator('.card').count(), 6)
+  t.deepEqual(faults, [])
+})
+
+test.serial("the page shows the patterns in force and a key's partial matches, as text", async (t) => {
+  const { url } = await startWatchedPatterns(t)
+  const { page, faults } = await open(t, url, { viewport: { width: 360, height: 700 } })
+  await page.locator('#patterns td').first().waitFor()
+  const cells = await textsOf(page, '#patterns td')
+  t.deepEqual(cells.slice(0, 7), ['rules', ID, `${STEP}, followedBy again; within 5,000 ms`, '1', '1', '0', ''])
+  t.deepEqual(cells.slice(7, 13), ['rules', 'broken', 'not in force', '0', '0', '1'])
+  t.regex(cells[13], /^\d\d:\d\d:\d\d The pattern is invalid at steps/)
+  await lookUp(page, 'y', 'held: true')
+  t.is(await page.locator('main :is(img, i), main b:not(.legend b)').count(), 0)
+  t.is(await page.evaluate(() => document.documentElement.scrollWidth), 360)
   t.deepEqual(faults, [])
 })
 

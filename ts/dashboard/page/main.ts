@@ -8,6 +8,7 @@ import { byId, clockTime, empty, h, render } from './dom.js'
 import { showGraph } from './graph.js'
 import { measureTable } from './measures.js'
 import { checkpointTable, facts, operatorTable, problemList, summary } from './panels.js'
+import { patternTable } from './patterns.js'
 import { stateLists } from './states.js'
 
 const REFRESH_INTERVAL_MS = 1000
@@ -42,6 +43,9 @@ function show(): void {
   )
   showCharts(byId('charts'), samples, charted?.index)
   render(byId('operators'), operatorTable(view, samples.at(-1), chosen))
+  const patterns = patternTable(view)
+  byId('patterns').parentElement!.hidden = patterns === undefined
+  render(byId('patterns'), patterns)
   render(byId('measures'), measureTable(view))
   render(
     byId('checkpoint-counts'),

@@ -4,11 +4,3 @@ export const COLUMNS = {
   records: { name: 'matched records', kind: 'pattern records' },
   waiting: { name: 'waiting records', kind: 'pattern input' },
 } as const
-
-/** What it takes to show partial matches without the job's code. It is the section `patterns` of a checkpoint. */
-export type Legend = readonly {
-  readonly generation: number
-  /** Undefined for a fixed pattern. */
-  readonly id: string | undefined
-  readonly steps: readonly string[]
-}[]

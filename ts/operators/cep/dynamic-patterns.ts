@@ -13,10 +13,10 @@ import type { Batch } from '../core/messages.js'
 import type { OperatorStores } from '../core/operator.js'
 import type { OperatorKind } from '../core/operator-kind.js'
 import type { Barrier, SavedState, Snapshot } from '../core/setup.js'
-import type { Legend } from './columns.js'
 import type { ActivePattern } from './key-matcher.js'
 import { DynamicPatternContext } from './match-context.js'
 import { PatternOperator } from './pattern-operator.js'
+import type { Legend, PatternFigures } from './pattern-source.js'
 import { describeMatching, type MatchSpec } from './pattern-spec.js'
 import { type DynamicPattern, PATTERNS, PatternTable } from './pattern-table.js'
 import { type Change, ChangeOrdering, PendingChanges } from './pending-changes.js'
@@ -99,6 +99,15 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
     })
   }
 
+  patternFigures(): PatternFigures[] {
+    const { table, problems } = this
+    return Array.from(new Set([...table.byId.keys(), ...problems.byId.keys()]), (id) => {
+      const { outline, matches = 0, timeouts = 0 } = (id === undefined ? undefined : table.byId.get(id)) ?? {}
+      const { count = 0, last } = problems.byId.get(id) ?? {}
+      return { id, steps: outline, matches, timeouts, problems: count, lastProblem: last }
+    })
+  }
+
   protected candidatesFor(record: unknown): readonly ActivePattern[] {
     return this.table.candidatesFor(record)
   }
@@ -173,7 +182,7 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
     }
     const change = { id, number: ++this.changes, pattern, time, record }
     const waits = this.spec.ordering === 'event-time'
-    if (waits) change.time = requireTimestamp(time, "'event-time' ordering")
+    if (waits) change.time = requireTimestamp(time, "'event-time' ordering", this.node)
     if (waits && change.time > this.eventTime.watermark) this.pending.push(change)
     else this.apply(change)
   }

@@ -1,12 +1,13 @@
 import { show, UsageError } from '../../base/errors.js'
 import type { PatternDefinition, StepDefinition } from '../../patterns/definition.js'
+import { outlineOf } from '../../patterns/outline.js'
 import type { OperatorKind } from '../core/operator-kind.js'
 import type { Barrier, SavedState, Snapshot } from '../core/setup.js'
-import type { Legend } from './columns.js'
 import { ActivePattern } from './key-matcher.js'
 import { PatternContext } from './match-context.js'
 import { Nfa } from './nfa.js'
 import { PatternOperator, START_ANEW } from './pattern-operator.js'
+import type { Legend, PatternFigures } from './pattern-source.js'
 import { describeMatching, type MatchSpec } from './pattern-spec.js'
 
 export interface FixedPatternSpec extends MatchSpec {
@@ -19,7 +20,7 @@ export const fixedPatternKind: OperatorKind<FixedPatternSpec> = {
 }
 
 /** What gives a saved run its meaning, and so must not change. Checkpoints have it in the section `steps`. */
-type StepOutline = [name: string, contiguity: string, min: number, max: number, optional: boolean, inner: string]
+type SavedStep = [name: string, contiguity: string, min: number, max: number, optional: boolean, inner: string]
 
 /** The operator of `CEP.pattern`. */
 class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
@@ -34,7 +35,7 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
 
   override snapshot(barrier: Barrier): Snapshot {
     const snapshot = super.snapshot(barrier)
-    snapshot.item.steps = this.spec.pattern.steps.map(outlineOf)
+    snapshot.item.steps = this.spec.pattern.steps.map(savedStepOf)
     return snapshot
   }
 
@@ -49,6 +50,13 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
 
   legend(): Legend {
     return [{ generation: 0, id: undefined, steps: this.spec.pattern.steps.map(({ name }) => name) }]
+  }
+
+  patternFigures(): PatternFigures[] {
+    const { matches, timeouts } = this.pattern
+    return [
+      { id: undefined, steps: outlineOf(this.spec.pattern), matches, timeouts, problems: 0, lastProblem: undefined },
+    ]
   }
 
   protected candidatesFor(): readonly ActivePattern[] {
@@ -68,8 +76,8 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
   }
 
   protected restorePatterns(saved: SavedState): void {
-    const before = saved.section<StepOutline[]>(0, 'steps')!.map(textOf)
-    const now = this.spec.pattern.steps.map(outlineOf).map(textOf)
+    const before = saved.section<SavedStep[]>(0, 'steps')!.map(textOf)
+    const now = this.spec.pattern.steps.map(savedStepOf).map(textOf)
     const changed = [...before, undefined].findIndex((step, at) => step !== now[at])
     if (changed < 0) return
     throw new UsageError(
@@ -80,12 +88,12 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
   }
 }
 
-function outlineOf({ name, contiguity, times, optional, consecutive, allowCombinations }: StepDefinition): StepOutline {
+function savedStepOf({ name, contiguity, times, optional, consecutive, allowCombinations }: StepDefinition): SavedStep {
   const inner = consecutive ? 'consecutive' : allowCombinations ? 'allowCombinations' : ''
   return [name, contiguity, times?.min ?? 1, times?.max ?? 1, optional === true, inner]
 }
 
-function textOf([name, contiguity, min, max, optional, inner]: StepOutline): string {
+function textOf([name, contiguity, min, max, optional, inner]: SavedStep): string {
   const times =
     max === Infinity ? `timesOrMore(${min})` : min < max ? `times(${min}, ${max})` : max > 1 && `times(${max})`
   return [`${contiguity}(${JSON.stringify(name)})`, times, optional && 'optional()', inner && `${inner}()`]

@@ -7,7 +7,7 @@ import { checkIgnored } from '../core/ignored-results.js'
 import { KeyedOperator } from '../core/keyed-operator.js'
 import { type Batch, BATCH_SIZE } from '../core/messages.js'
 import type { Barrier, OperatorSetup, SavedState, Snapshot } from '../core/setup.js'
-import type { Legend } from './columns.js'
+import type { Legend, PatternFigures, PatternSource } from './pattern-source.js'
 import { type ActivePattern, KeyMatcher, type MatchListener } from './key-matcher.js'
 import type { PatternContext } from './match-context.js'
 import type { MatchSpec } from './pattern-spec.js'
@@ -24,7 +24,10 @@ const RECORDS_PER_TURN = 2 * BATCH_SIZE
  *
  * A watermark first has the due arrivals matched, in the order of their timestamps, and then fires the timers.
  */
-export abstract class PatternOperator<Spec extends MatchSpec> extends KeyedOperator<Spec> implements MatchListener {
+export abstract class PatternOperator<Spec extends MatchSpec>
+  extends KeyedOperator<Spec>
+  implements MatchListener, PatternSource
+{
   matchTime = NaN
   protected readonly matcher: KeyMatcher = new KeyMatcher(this.store, this.spec, this)
   protected readonly waiting = new WaitingRecords(this.store, (slot, record, time) =>
@@ -60,6 +63,7 @@ export abstract class PatternOperator<Spec extends MatchSpec> extends KeyedOpera
   abstract patternOf(generation: number): ActivePattern | undefined
   abstract conditionThrew(pattern: ActivePattern, error: unknown, record: unknown): void
   abstract legend(): Legend
+  abstract patternFigures(): PatternFigures[]
   protected abstract candidatesFor(record: unknown): readonly ActivePattern[]
   protected abstract contextFor(pattern: ActivePattern): PatternContext
   /** How messages refer to the pattern. */
@@ -132,7 +136,7 @@ export abstract class PatternOperator<Spec extends MatchSpec> extends KeyedOpera
     const { store, waiting } = this
     let { records, times: given, encodedKeys: keys } = batch
     if (keys === undefined) {
-      const { failures } = this['selectKeys'](input, batch)
+      const { failures } = this.selectKeys(input, batch)
       const ends = store.keys.keyEnds().slice()
       keys = { ends, bytes: new Uint8Array(store.keys.bytes().subarray(0, ends.at(-1) ?? 0)) }
       if (failures !== undefined) [records, given] = [without(records, failures), given && without(given, failures)]
@@ -228,7 +232,7 @@ export abstract class PatternOperator<Spec extends MatchSpec> extends KeyedOpera
   private admitOdd(record: unknown, given: number): number {
     this.outputs.timestamp = given
     try {
-      const time = requireTimestamp(given, 'a pattern in event time')
+      const time = requireTimestamp(given, 'a pattern in event time', this.node)
       if (time > this.eventTime.watermark) return time
       this.errors.late(record, this.spec.lateTag)
     } catch (error) {

@@ -20,6 +20,8 @@ export function describeMatching(name: string, { fn, domain, lateTag, isKeyed }:
     defaultName: classNameOf(fn) ?? name,
     state: 'kept',
     hasContext: true,
+    hasLists: fn.initializeState !== undefined,
+    stampsEndOfInput: inEventTime,
     lateTags: [lateTag],
     timestamps: inEventTime ? 'inputs' : 'none',
     awaitsEventTime: inEventTime ? 'records' : 'nothing',

@@ -2,6 +2,7 @@ import { MapStateDescriptor } from '../../api/state.js'
 import { messageOf, show, UsageError } from '../../base/errors.js'
 import { parsePattern, type ParsedPattern } from '../../patterns/json.js'
 import type { PatternJSON, Predicates } from '../../patterns/json-types.js'
+import { outlineOf } from '../../patterns/outline.js'
 import { isCovered, PatternIndex } from '../../patterns/pattern-index.js'
 import { BroadcastTables } from '../../state/broadcast/tables.js'
 import type { Clock } from '../core/setup.js'
@@ -21,11 +22,13 @@ export class DynamicPattern extends ActivePattern {
   /** An equal pattern replaces only this, for its `meta`. */
   json: PatternJSON
   readonly identity: string
+  readonly outline: string
 
-  constructor(id: string, generation: number, { json, identity }: ParsedPattern, nfa: Nfa) {
+  constructor(id: string, generation: number, { json, identity, definition }: ParsedPattern, nfa: Nfa) {
     super(id, generation, nfa, isCovered(json))
     this.json = json
     this.identity = identity
+    this.outline = outlineOf(definition)
   }
 }
 

@@ -20,8 +20,7 @@ export interface ProblemSettings {
 /** The problems of one id in one task, and the last of them. */
 export interface ProblemCount {
   readonly count: number
-  readonly at: number
-  readonly message: string
+  readonly last: { at: number; message: string }
 }
 
 /** Tells of the problems of changing patterns: by a counter, a warning, a side output and the dashboard, or by failing. */
@@ -47,8 +46,8 @@ export class ProblemReporter {
     if (output !== undefined) outputs.emitAside(output, problem)
     if (!byId.has(patternId) && byId.size >= MAX_IDS) return
     const count = (byId.get(patternId)?.count ?? 0) + 1
-    byId.set(patternId, { count, at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) })
+    byId.set(patternId, { count, last: { at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) } })
     const code = kind === 'too-many-partial-matches' ? 'PARTIAL_MATCHES_DROPPED' : 'PATTERN_PROBLEM'
-    job.warn(node, code, `has a problem with ${subject}. ${message}`)
+    job.warn(node, code, `has a problem with ${subject}. ${message}`, `${kind} ${subject}`)
   }
 }

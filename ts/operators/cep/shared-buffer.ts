@@ -30,7 +30,8 @@ export class SharedBuffer {
   private view = this.reader.view
   /** What to add to an offset for its position in `view`. */
   private shift = 0
-  private readonly decoded: unknown[] = Array.from({ length: DECODED_SLOTS })
+  // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
+  private readonly decoded = new Array<unknown>(DECODED_SLOTS)
   private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
   private readonly usedSlots: number[] = []
 

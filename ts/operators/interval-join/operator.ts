@@ -113,7 +113,7 @@ class IntervalJoinOperator extends VersionedOperator<IntervalJoinSpec> implement
 
   protected onRecord(input: number, record: unknown): void {
     const { store, spec } = this
-    const time = requireTimestamp(this.outputs.timestamp, 'an interval join')
+    const time = requireTimestamp(this.outputs.timestamp, 'an interval join', this.node)
     if (!this.checked) this.checkWatermarks()
     this.checked = true
     if (time < this.eventTime.watermark) return this.errors.late(record, spec.lateTags[input])
