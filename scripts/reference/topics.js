@@ -1,7 +1,7 @@
 // The chapters of the API reference for the main entry point, each with its exports in the order of reading.
 export const TOPICS = {
   Jobs: 'defineJob Job StreamExecutionEnvironment startJob JobOptions JobHandle JobResult JobMetrics',
-  Streams: 'DataStream KeyedStream ConnectedStreams KeyedConnectedStreams DataSink OutputTag',
+  Streams: 'DataStream KeyedStream ConnectedStreams KeyedConnectedStreams DataSink OutputTag FieldOf',
   'Process functions': `Processor KeyedProcessor CoProcessor KeyedCoProcessor Collector Context KeyedContext OnTimerContext
     TimerService Lifecycle RuntimeContext`,
   'Keyed state': `KeyedStateAccess ValueStateDescriptor ValueState ListStateDescriptor ListState MapStateDescriptor MapState
@@ -12,8 +12,11 @@ export const TOPICS = {
   'Time and watermarks': `Time TimeDomain WatermarkStrategy WatermarkStrategyBuilder WatermarkOptions TimestampAssigner
     WatermarkGenerator WatermarkOutput`,
   Windows: `WindowedStream TumblingEventTimeWindows SlidingEventTimeWindows EventTimeSessionWindows
-    TumblingProcessingTimeWindows SlidingProcessingTimeWindows ProcessingTimeSessionWindows CalendarWindows WindowAssigner
-    WindowInfo AggregateFunction VersionedAggregateFunction`,
+    TumblingProcessingTimeWindows SlidingProcessingTimeWindows ProcessingTimeSessionWindows CalendarWindows GlobalWindows
+    WindowAssigner CustomWindowAssigner WindowInfo WindowContext AggregateFunction VersionedAggregateFunction`,
+  'Triggers and evictors': `Trigger TriggerResult TriggerContext OnMergeContext TimeWindow EventTimeTrigger
+    ProcessingTimeTrigger CountTrigger ContinuousEventTimeTrigger DeltaTrigger PurgingTrigger Evictor Eviction
+    TimestampedValue CountEvictor TimeEvictor DeltaEvictor`,
   Joins: 'JoinedWindows CoGroupedWindows IntervalJoined JoinProcessor JoinContext',
   'Functions as classes': `RichFunction ProcessFunction KeyedProcessFunction CoProcessFunction KeyedCoProcessFunction
     BroadcastProcessFunction KeyedBroadcastProcessFunction ProcessJoinFunction RichSourceFunction`,

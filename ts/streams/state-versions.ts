@@ -1,11 +1,10 @@
 // What stateVersion(), or an aggregate's own `version`, means for the operator behind it.
 import { type AggregateFunction, type Versioning, versioningOf, versioningOfAggregate } from '../api/state.js'
-import type { WindowShape } from '../api/windows.js'
 import { checkOptions } from '../base/checks.js'
 import { UsageError } from '../base/errors.js'
 import type { GraphNode } from '../graph/nodes.js'
 import { type VersionedSpec, versionedSpecOf } from '../operators/versioned-operator.js'
-import { foldsAtFiring } from '../operators/windows/window-spec.js'
+import { foldsAtFiring, type WindowSpec } from '../operators/windows/window-spec.js'
 
 export function setStateVersion(node: GraphNode, options: Pick<Versioning, 'version' | 'migrate'>): void {
   checkOptions('stateVersion()', options, ['version', 'migrate'])
@@ -31,8 +30,8 @@ export function setStateVersion(node: GraphNode, options: Pick<Versioning, 'vers
 /** What a window's spec gets for the `version` and `migrate` of its aggregate. */
 export function versionedBy(
   aggregate: AggregateFunction<unknown, unknown, unknown>,
-  shape: WindowShape,
+  window: Pick<WindowSpec, 'shape' | 'evictor'>,
 ): VersionedSpec {
   const versioning = versioningOfAggregate('aggregate(): the function', aggregate)
-  return versioning === undefined || foldsAtFiring(shape) ? {} : { versioning }
+  return versioning === undefined || foldsAtFiring(window) ? {} : { versioning }
 }

@@ -1,15 +1,17 @@
-import type { Collector, Context } from '../../api/functions.js'
+import type { Evictor } from '../../api/evictors.js'
+import type { Collector } from '../../api/functions.js'
 import type { AggregateFunction } from '../../api/state.js'
-import type { WindowInfo, WindowShape } from '../../api/windows.js'
+import type { Trigger } from '../../api/triggers.js'
+import type { WindowContext, WindowInfo, WindowShape } from '../../api/windows.js'
+import type { FieldReduce } from '../field-aggregates.js'
 import type { VersionedSpec } from '../versioned-operator.js'
 
-export type WindowContext = WindowInfo<any> & Context
-export type WindowFinish = (result: unknown, window: WindowContext) => unknown
+export type WindowFinish = (result: unknown, window: WindowContext<any>) => unknown
 
 export type WindowFunction =
-  | { kind: 'reduce'; reduce: (sum: unknown, record: unknown) => unknown; finish?: WindowFinish }
+  | { kind: 'reduce'; reduce: (sum: unknown, record: unknown) => unknown; finish?: WindowFinish; field?: FieldReduce }
   | { kind: 'aggregate'; aggregate: AggregateFunction<unknown, unknown, unknown>; finish?: WindowFinish }
-  | { kind: 'process'; process: (records: readonly any[], ctx: WindowContext, out: Collector<any>) => void }
+  | { kind: 'process'; process: (records: readonly any[], ctx: WindowContext<any>, out: Collector<any>) => void }
   | { kind: 'join'; join: (left: any, right: any, window: WindowInfo<any>) => unknown }
   | {
       kind: 'coGroup'
@@ -23,9 +25,22 @@ export interface WindowSpec extends VersionedSpec {
   /** The side output for the late records of each input. */
   lateTags: readonly (string | undefined)[]
   earlyEvery: number | undefined
+  /** These two are absent unless the job has them, since a spec's fields are in its fingerprint. */
+  trigger?: Trigger<unknown>
+  evictor?: Evictor<unknown>
 }
 
-/** A count window that slides keeps records, whatever its function, and so has no accumulator to migrate. */
-export function foldsAtFiring(shape: WindowShape): boolean {
-  return shape.kind === 'count' && (shape.slide ?? shape.size) !== shape.size
+/** With an evictor, or as a count window that slides, a window keeps records, and so has no accumulator to migrate. */
+export function foldsAtFiring({ shape, evictor }: Pick<WindowSpec, 'shape' | 'evictor'>): boolean {
+  return evictor !== undefined || (shape.kind === 'count' && (shape.slide ?? shape.size) !== shape.size)
+}
+
+/** Whether the user's function gets a `WindowContext`. */
+export function hasContext(fn: WindowFunction): boolean {
+  return fn.kind === 'process' || ('finish' in fn && fn.finish !== undefined)
+}
+
+/** For a window that folds at firing. A bad field must fail its own record, and not every firing that has it. */
+export function checkField(fn: WindowFunction, record: unknown): void {
+  if (fn.kind === 'reduce') fn.field?.check(record)
 }

@@ -1,4 +1,9 @@
-import type { AggregatingStateDescriptor, ReducingStateDescriptor, StateDescriptor } from '../../api/state.js'
+import type {
+  AggregatingStateDescriptor,
+  ReducingStateDescriptor,
+  StateDescriptor,
+  ValueState,
+} from '../../api/state.js'
 import { show, UsageError } from '../../base/errors.js'
 import type { Column } from '../store/column.js'
 import type { KeyedStore } from '../store/keyed-store.js'
@@ -24,10 +29,13 @@ export interface Declared {
  */
 export class DeclaredStates {
   private readonly store: KeyedStore
+  private readonly prefix: string
   private readonly byName = new Map<string, Declared>()
 
-  constructor(store: KeyedStore) {
+  /** `prefix` goes before the names of the columns, where several sets of states share a store. */
+  constructor(store: KeyedStore, prefix = '') {
     this.store = store
+    this.prefix = prefix
   }
 
   get(descriptor: Descriptor): Declared {
@@ -38,14 +46,10 @@ export class DeclaredStates {
   }
 
   private declare(descriptor: Descriptor): Declared {
-    if (descriptor?.kind === undefined) {
-      throw new UsageError(
-        'BAD_DESCRIPTOR',
-        `State is named by a descriptor such as new ValueStateDescriptor('name'), not by ${show(descriptor)}.`,
-      )
-    }
+    checkDescriptor(descriptor)
     const { store } = this
-    const { name, kind, version, ttl } = descriptor
+    const { kind, version, ttl } = descriptor
+    const name = this.prefix + descriptor.name
     const saved = store.columns.filter(({ id, info }) => info.name === name && store.native.isUsed(id))
     for (const old of saved) checkMigration(old, descriptor)
 
@@ -53,7 +57,7 @@ export class DeclaredStates {
     const column = columnFor(store, { name, kind, version, layout, expiry: ttl?.time })
     for (const old of saved) if (old !== column) migrate(store, old, column, descriptor)
     const declared = { descriptor, column, handle: handleFor(store, column, descriptor) }
-    this.byName.set(name, declared)
+    this.byName.set(descriptor.name, declared)
     return declared
   }
 }
@@ -63,13 +67,29 @@ function handleFor(store: KeyedStore, column: Column, descriptor: Descriptor): H
   if (descriptor.kind === 'list') return new ListHandle(store, column, ttl)
   if (descriptor.kind === 'map') return new MapHandle(store, column, ttl)
   const value = ttl === undefined ? new ValueHandle(store, column) : new ExpiringValueHandle(store, column, ttl)
+  return foldingOver(value, descriptor)
+}
+
+/** The handle of value, reducing or aggregating state, over the value that it is kept in. */
+export function foldingOver<V extends ValueState<unknown>>(
+  value: V,
+  descriptor: Descriptor,
+): V | ReducingHandle | AggregatingHandle {
   if (descriptor.kind === 'value') return value
   return descriptor.kind === 'reducing'
     ? new ReducingHandle(value, (descriptor as ReducingStateDescriptor<unknown>).reduce)
     : new AggregatingHandle(value, (descriptor as Aggregating).aggregate)
 }
 
-function checkSame(first: Descriptor, second: Descriptor): void {
+export function checkDescriptor(descriptor: Descriptor): void {
+  if (descriptor?.kind !== undefined) return
+  throw new UsageError(
+    'BAD_DESCRIPTOR',
+    `State is named by a descriptor such as new ValueStateDescriptor('name'), not by ${show(descriptor)}.`,
+  )
+}
+
+export function checkSame(first: Descriptor, second: Descriptor): void {
   const differs =
     (first.kind !== second.kind && `kind (${first.kind} and ${second.kind})`) ||
     (first.version !== second.version && 'version') ||

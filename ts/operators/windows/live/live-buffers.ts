@@ -12,7 +12,7 @@ const MAX_OFFSET = 2 ** (31 - INPUT_BITS)
 
 /** For `process`, joins and `coGroup`: a live window has one `RecordLog`, which is dropped whole when it has fired. */
 export class LiveBuffers extends LiveWindows {
-  declare protected readonly contents: BufferedContents
+  declare readonly contents: BufferedContents
   private readonly logs = new Map<LiveWindow, RecordLog>()
   private recentWindow: LiveWindow | undefined = undefined
   private recentLog: RecordLog | undefined = undefined

@@ -55,7 +55,7 @@ const foldLoop = specializer(
 
 /** For `reduce` and `aggregate`: a live window holds small accumulators as they are. One that grows large moves to its pane. */
 export class LiveFolds extends LiveWindows {
-  declare protected readonly contents: FoldedContents
+  declare readonly contents: FoldedContents
   private readonly fn = this.spec.fn as Fold
   private sharing =
     this.job.copyRecords && overlap(this.spec.shape)

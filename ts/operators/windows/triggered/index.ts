@@ -1,0 +1,2 @@
+export { GlobalWindowDriver } from './global-window-driver.js'
+export { TimeWindowDriver } from './time-window-driver.js'
