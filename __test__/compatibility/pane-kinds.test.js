@@ -27,6 +27,19 @@ const GOLDEN = {
     keyed.window(tailrace.ProcessingTimeSessionWindows.withGap(5)).reduce(first),
   'count windows of 4 for aggregate': (keyed) => keyed.countWindow(4).aggregate(count),
   'count windows of 4 every 3 for process': (keyed) => keyed.countWindow(4, 3).process(first),
+  'global windows for reduce, fired by CountTrigger': (keyed) =>
+    keyed
+      .window(tailrace.GlobalWindows.create())
+      .trigger(tailrace.PurgingTrigger.of(tailrace.CountTrigger.of(2)))
+      .sum('n'),
+  'event-time merging custom windows for process': (keyed) =>
+    keyed.window({ timeDomain: 'event-time', merging: true, assignWindows: first }).process(first),
+  'event-time days in UTC for aggregate, fired by a custom trigger, with an evictor': (keyed) =>
+    keyed
+      .window(CalendarWindows.of('day', 'UTC'))
+      .trigger({ onElement: first })
+      .evictor({ evictAfter: first })
+      .aggregate(count),
 }
 
 test('each kind of window is saved under its released sentence', async (t) => {
