@@ -159,7 +159,7 @@ export const CountTrigger: { of(count: number): Trigger<unknown> } = {
           seen.clear()
           return 'fire'
         },
-        onMerge: (_window, ctx) => void ctx.mergeState(COUNT),
+        onMerge: (_window, ctx) => ctx.mergeState(COUNT),
       },
     )
   },

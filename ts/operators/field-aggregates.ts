@@ -31,29 +31,32 @@ const functionsFor = specializer({ badField, mixedTypes }, ({ badField, mixedTyp
   const wantsLeast = operation === 'min' || operation === 'minBy'
   const takesRecord = operation === 'minBy' || operation === 'maxBy'
 
-  const check = (record: unknown): unknown => {
-    const value = typeof record === 'object' && record !== null ? (record as Fields)[field] : undefined
-    if (typeof value === 'number' ? !Number.isNaN(value) : typeof value === 'bigint') return value
-    if (!isSum && (typeof value === 'string' || (value instanceof Date && !Number.isNaN(value.getTime())))) return value
-    throw badField(aggregate, record, value)
-  }
+  const functions = {
+    check(this: void, record: unknown): unknown {
+      const value = typeof record === 'object' && record !== null ? (record as Fields)[field] : undefined
+      if (typeof value === 'number' ? !Number.isNaN(value) : typeof value === 'bigint') return value
+      if (!isSum && (typeof value === 'string' || (value instanceof Date && !Number.isNaN(value.getTime()))))
+        return value
+      throw badField(aggregate, record, value)
+    },
 
-  // The values are typed as numbers here. The operators mean the same for the other types that `check` lets through.
-  const reduce = (sum: unknown, record: unknown): unknown => {
-    const value = check(record) as number
-    const fields = sum as Fields
-    const held = fields[field] as number
-    const areNumbers = typeof value === 'number' && typeof held === 'number'
-    if (!areNumbers && typeof value !== typeof held) throw mixedTypes(aggregate, held, value)
-    if (isSum) fields[field] = held + value
-    else if (takesRecord && !first) return (wantsLeast ? value <= held : value >= held) ? record : sum
-    else if (wantsLeast ? value < held : value > held) {
-      if (takesRecord) return record
-      fields[field] = typeof value === 'object' ? new Date(value) : value
-    }
-    return sum
+    // The values are typed as numbers here. The operators mean the same for the other types that `check` lets through.
+    reduce(this: void, sum: unknown, record: unknown): unknown {
+      const value = functions.check(record) as number
+      const fields = sum as Fields
+      const held = fields[field] as number
+      const areNumbers = typeof value === 'number' && typeof held === 'number'
+      if (!areNumbers && typeof value !== typeof held) throw mixedTypes(aggregate, held, value)
+      if (isSum) fields[field] = held + value
+      else if (takesRecord && !first) return (wantsLeast ? value <= held : value >= held) ? record : sum
+      else if (wantsLeast ? value < held : value > held) {
+        if (takesRecord) return record
+        fields[field] = typeof value === 'object' ? new Date(value) : value
+      }
+      return sum
+    },
   }
-  return { check, reduce }
+  return functions
 })
 
 function badField({ operation, field }: FieldAggregate, record: unknown, value: unknown): TailraceError {

@@ -132,6 +132,8 @@ export class ExpiringMap extends DerivedMap {
   /** Removes the entry if it has expired. */
   private find(key: Key): Expiring | undefined {
     const element = this.stored.get(key) as Expiring | undefined
-    return this.lifetime.lasts(element) ? element : void this.stored.remove(key)
+    if (this.lifetime.lasts(element)) return element
+    this.stored.remove(key)
+    return undefined
   }
 }

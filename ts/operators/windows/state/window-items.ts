@@ -85,6 +85,11 @@ export class WindowValues<V = unknown> extends WindowItems {
     return item === 0 ? undefined : (this.values.read(idOf(item)) as V)
   }
 
+  /** A live value is saved as it then is, written or not. */
+  isLive(item: Item): boolean {
+    return this.values.get(idOf(item)) !== undefined
+  }
+
   /** `item` is what `find` gave for that window. */
   write(slot: number, window: Bounds, item: Item, value: V | undefined): void {
     if (value !== undefined) this.values.write(idOf(item || this.insert(slot, window)), value)

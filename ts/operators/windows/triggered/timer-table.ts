@@ -80,7 +80,9 @@ function deleteFrom<V>(sets: WindowValues<Set<V>>, slot: number, place: Bounds, 
   const item = sets.find(slot, place)
   const set = sets.read(item)
   if (!set?.delete(member)) return false
-  sets.write(slot, place, item, set.size === 0 ? undefined : set)
+  if (set.size === 0) sets.remove(item)
+  // A write may weigh the set from its start, and V8 would step over each member that was deleted there.
+  else if (!sets.isLive(item)) sets.write(slot, place, item, set)
   return true
 }
 
