@@ -29,6 +29,10 @@ export function triggerFor(
         'fires. Remove one of them, or have the trigger set processing-time timers.',
     )
   }
+  if (shape.kind === 'global' && traitsOf(trigger) === traitsOf(ProcessingTimeTrigger.create()))
+    throw misfit(
+      'The clock never reaches the end of a global window, so ProcessingTimeTrigger would never fire. Use another.',
+    )
   if (isMerging(shape) && trigger.onMerge === undefined) {
     throw misfit(
       `These windows merge, and their trigger (${traitsOf(trigger).name}) has no onMerge(). Use a trigger that has it, ` +

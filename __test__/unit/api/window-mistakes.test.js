@@ -8,6 +8,7 @@ import {
   DeltaTrigger,
   EventTimeSessionWindows,
   GlobalWindows,
+  ProcessingTimeTrigger,
   PurgingTrigger,
   StreamExecutionEnvironment,
   TimeEvictor,
@@ -33,6 +34,8 @@ function streams() {
 const MISTAKES = {
   BAD_WINDOW: {
     'would never fire. Call trigger()': ({ keyed }) => keyed.window(GlobalWindows.create()).sum('n'),
+    'The clock never reaches': ({ keyed }) =>
+      keyed.window(GlobalWindows.create()).trigger(ProcessingTimeTrigger.create()).sum('n'),
     'late for a global window': ({ keyed }) => keyed.window(GlobalWindows.create()).allowedLateness(1),
     'trigger() cannot go with countWindow()': ({ keyed }) => keyed.countWindow(2).trigger(pairs),
     'evictor() cannot go with countWindow()': ({ keyed }) => keyed.countWindow(2).evictor(CountEvictor.of(1)),

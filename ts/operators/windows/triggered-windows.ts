@@ -1,6 +1,6 @@
 // The operators for windows with a trigger, an evictor or an assigner of the user's. They have the saved state, and leave
 // the work to the code in triggered/, which is loaded when they open.
-import type { TimeDomain } from '../../base/values.js'
+import { MAX_TIMESTAMP, type TimeDomain } from '../../base/values.js'
 import type { OperatorSetup } from '../core/setup.js'
 import { TimeWindows } from './time-windows.js'
 import type { GlobalWindowDriver, TimeWindowDriver } from './triggered/index.js'
@@ -55,9 +55,9 @@ export class GlobalWindowOperator extends WindowOperator {
     this.driver = new GlobalWindowDriver(this, this.store)
   }
 
-  /** A timer at Infinity waits for the end of the input, and needs no watermarks. */
+  /** A timer at Infinity waits for the end of the input, and needs no watermarks. The store's bound for it is finite. */
   override awaitsWatermark(): boolean {
-    return this.eventTimers.earliest < Infinity && super.awaitsWatermark()
+    return this.eventTimers.earliest <= MAX_TIMESTAMP && super.awaitsWatermark()
   }
 
   protected onRecord(input: number, record: unknown): void {
