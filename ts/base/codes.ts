@@ -32,8 +32,7 @@ export const ERRORS = {
     ASYNC_CALLBACK: 'A callback is async or returned a promise. Do the asynchronous work in `mapAsync`.',
     ASYNC_TIMEOUT: 'A `mapAsync` call passed its `timeout`. Raise that, or set `retries`.',
     BAD_DESCRIPTOR: 'State was asked for with something other than a descriptor. Pass the descriptor, not its name.',
-    BAD_FIELD:
-      'The field of `sum`, `min`, `max`, `minBy` or `maxBy` is missing, `NaN` or of another type. Map it first.',
+    BAD_FIELD: 'The field of `sum`, `min`, `max`, `minBy` or `maxBy` is missing, `NaN` or of another type. Map it first.',
     BAD_PARTITION: 'The function of `partitionCustom` named no task. Return a whole number from 0 to `tasks - 1`.',
     BAD_WINDOW_RESULT: "A window's assigner, trigger or evictor returned something else than it must. See the message.",
     BROADCAST_CHANGED: 'The test job saw a change to read-only broadcast state. Change a copy of the value.',
