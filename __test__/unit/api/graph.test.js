@@ -100,10 +100,12 @@ test('mapAsync() and a ttl have their documented defaults', (t) => {
 
 test('the package exports what it promises and no more', (t) => {
   const promised = `AggregatingStateDescriptor BroadcastProcessFunction CalendarWindows CoProcessFunction
-    EventTimeSessionWindows JobError KeyedBroadcastProcessFunction KeyedCoProcessFunction KeyedProcessFunction
+    ContinuousEventTimeTrigger CountEvictor CountTrigger DeltaEvictor DeltaTrigger EventTimeSessionWindows
+    EventTimeTrigger GlobalWindows JobError KeyedBroadcastProcessFunction KeyedCoProcessFunction KeyedProcessFunction
     ListStateDescriptor MapStateDescriptor OutputTag ProcessFunction ProcessJoinFunction ProcessingTimeSessionWindows
-    ReducingStateDescriptor RichFunction RichSourceFunction SlidingEventTimeWindows SlidingProcessingTimeWindows
-    StateDescriptor StreamExecutionEnvironment TailraceError Time TumblingEventTimeWindows TumblingProcessingTimeWindows
-    ValueStateDescriptor WatermarkStrategy csv defineJob fileSink fileSource jsonLines lines registerClass startJob`
+    ProcessingTimeTrigger PurgingTrigger ReducingStateDescriptor RichFunction RichSourceFunction
+    SlidingEventTimeWindows SlidingProcessingTimeWindows StateDescriptor StreamExecutionEnvironment TailraceError Time
+    TimeEvictor TumblingEventTimeWindows TumblingProcessingTimeWindows ValueStateDescriptor WatermarkStrategy csv
+    defineJob fileSink fileSource jsonLines lines registerClass startJob`
   t.deepEqual(Object.keys(tailrace).toSorted(), promised.split(/\s+/))
 })
