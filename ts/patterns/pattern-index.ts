@@ -1,4 +1,5 @@
 // Finds the patterns that a record may concern, without asking each of them.
+import { ScratchList } from '../base/scratch-list.js'
 import { type FieldReader, fieldReader, namesOf, type Scalar } from './fields.js'
 import { isObject } from './json-copy.js'
 import type { ConditionJSON, FieldPath, PatternJSON, ValueJSON } from './json-types.js'
@@ -28,7 +29,7 @@ export class PatternIndex<P extends { readonly json: PatternJSON }> {
   private readonly fields: Field<P>[]
   /** Those that any record may start. */
   private readonly always: P[] = []
-  private readonly found: P[] = []
+  private readonly found = new ScratchList<P>()
 
   constructor(patterns: readonly P[]) {
     const costOf = costsAmong(patterns)
@@ -43,11 +44,11 @@ export class PatternIndex<P extends { readonly json: PatternJSON }> {
 
   /**
    * The patterns that the record may start, and those with a covered condition that may hold for it. One may be there
-   * twice. The array is valid until the next call.
+   * twice. The list is valid until the next call.
    */
-  find(record: unknown): readonly P[] {
+  find(record: unknown): ScratchList<P> {
     const { fields, found, always } = this
-    if (found.length > 0) found.length = 0
+    found.length = 0
     for (let at = 0; at < always.length; at++) found.push(always[at])
     for (let at = 0; at < fields.length; at++) {
       const { read, byValue, bounds, owners } = fields[at]

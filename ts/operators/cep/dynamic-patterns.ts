@@ -13,7 +13,7 @@ import type { Batch } from '../core/messages.js'
 import type { OperatorStores } from '../core/operator.js'
 import type { OperatorKind } from '../core/operator-kind.js'
 import type { Barrier, SavedState, Snapshot } from '../core/setup.js'
-import type { ActivePattern } from './key-matcher.js'
+import type { ActivePattern, Candidates } from './key-matcher.js'
 import { DynamicPatternContext } from './match-context.js'
 import { PatternOperator } from './pattern-operator.js'
 import type { Legend, PatternFigures } from './pattern-source.js'
@@ -108,7 +108,7 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
     })
   }
 
-  protected candidatesFor(record: unknown): readonly ActivePattern[] {
+  protected candidatesFor(record: unknown): Candidates {
     return this.table.candidatesFor(record)
   }
 

@@ -1,3 +1,4 @@
+import { ScratchList } from '../../base/scratch-list.js'
 import type { KeyedStore } from '../../state/store/keyed-store.js'
 import { MARK_SLOTS, MatchStore } from './match-store.js'
 import { type Nfa, Outcome } from './nfa.js'
@@ -20,6 +21,9 @@ export class ActivePattern {
     readonly isCovered: boolean,
   ) {}
 }
+
+/** The patterns that a record may start, or whose settled runs it may change. One may be there twice. */
+export type Candidates = Pick<ScratchList<ActivePattern>, 'items' | 'length'>
 
 export interface PartialMatchLimit {
   readonly limit: number
@@ -45,6 +49,7 @@ export class KeyMatcher {
   private visits = 0
   /** The pattern of each of the loaded runs. */
   private readonly patterns: (ActivePattern | undefined)[] = []
+  private readonly order = new ScratchList<number>()
   private isChanged = false
 
   constructor(
@@ -55,17 +60,17 @@ export class KeyMatcher {
     this.matches = new MatchStore(store)
   }
 
-  /** `candidates` are the patterns that the record may start, or whose settled runs it may change. Returns whether any run did change. */
-  process(slot: number, record: unknown, time: number, candidates: readonly ActivePattern[]): boolean {
+  /** Returns whether any run did change. */
+  process(slot: number, record: unknown, time: number, candidates: Candidates): boolean {
     const { matches, marks, patterns } = this
     const { loaded, buffer } = matches
     const visit = ++this.visits
-    for (let at = 0; at < candidates.length; at++) marks[candidates[at].generation & (MARK_SLOTS - 1)] = visit
+    for (let at = 0; at < candidates.length; at++) marks[candidates.items[at].generation & (MARK_SLOTS - 1)] = visit
     matches.open(slot)
     matches.load(time, marks, visit | 0)
     this.findPatterns(visit)
     for (let at = 0; at < candidates.length; at++) {
-      const pattern = candidates[at]
+      const pattern = candidates.items[at]
       if (pattern.visit === visit) continue
       pattern.visit = visit
       patterns[loaded.length] = pattern
@@ -97,7 +102,7 @@ export class KeyMatcher {
     matches.load(Infinity)
     this.findPatterns(++this.visits)
     const hasDropped = this.isChanged
-    for (const [at, runs] of heldUntil === undefined ? [] : matches.loaded.entries()) {
+    for (const [at, runs] of heldUntil === undefined ? [] : matches.loaded.toArray().entries()) {
       if (this.patterns[at] === undefined) continue
       const { deadline, isSettled } = runs
       this.summarize(this.patterns[at], runs)
@@ -112,7 +117,7 @@ export class KeyMatcher {
     const { loaded } = this.matches
     this.isChanged = false
     for (let at = 0; at < loaded.length; at++) {
-      const runs = loaded[at]
+      const runs = loaded.items[at]
       const pattern = (this.patterns[at] = this.listener.patternOf(runs.generation))
       if (pattern !== undefined) pattern.visit = visit
       else {
@@ -122,23 +127,28 @@ export class KeyMatcher {
     }
   }
 
+  /** In the order of the patterns' ids. There are few, so this sorts by insertion. */
   private stepAll(time: number, hasRecord: boolean): void {
-    const { patterns } = this
-    const { length } = this.matches.loaded
-    if (length === 1) return this.step(0, time, hasRecord)
-    if (length === 0) return
-    const order = this.matches.loaded.map((_, at) => at).filter((at) => patterns[at] !== undefined)
-    for (const at of order.toSorted((a, b) => (patterns[a]!.id < patterns[b]!.id ? -1 : 1)))
-      this.step(at, time, hasRecord)
+    const { patterns, order } = this
+    order.length = 0
+    for (let at = 0; at < this.matches.loaded.length; at++) {
+      const pattern = patterns[at]
+      if (pattern === undefined) continue
+      let place = order.length
+      order.push(at)
+      for (; place > 0 && patterns[order.items[place - 1]]!.id > pattern.id; place--)
+        order.items[place] = order.items[place - 1]
+      order.items[place] = at
+    }
+    for (let i = 0; i < order.length; i++) this.step(order.items[i], time, hasRecord)
   }
 
   private step(at: number, time: number, hasRecord: boolean): void {
     const { outcome, listener } = this
     const { loaded, buffer } = this.matches
-    const pattern = this.patterns[at]
-    if (pattern === undefined) return
+    const pattern = this.patterns[at]!
     const { nfa } = pattern
-    const runs = loaded[at]
+    const runs = loaded.items[at]
     outcome.clear()
     if (hasRecord) {
       const { partial, held } = runs
@@ -163,8 +173,8 @@ export class KeyMatcher {
     const { timedOut, matches } = outcome
     pattern.timeouts += timedOut.length
     pattern.matches += matches.length
-    for (let i = 0; i < timedOut.length; i++) listener.timedOut(pattern, timedOut[i])
-    for (let i = 0; i < matches.length; i++) listener.matched(pattern, matches[i], time)
+    for (let i = 0; i < timedOut.length; i++) listener.timedOut(pattern, timedOut.items[i])
+    for (let i = 0; i < matches.length; i++) listener.matched(pattern, matches.items[i], time)
   }
 
   private summarize({ nfa, isCovered }: ActivePattern, runs: Runs): void {

@@ -1,3 +1,4 @@
+import { ScratchList } from '../../base/scratch-list.js'
 import type { Address } from '../../native/store.js'
 import type { Column, ColumnInfo } from '../../state/store/column.js'
 import type { KeyedStore } from '../../state/store/keyed-store.js'
@@ -39,11 +40,14 @@ export class MatchStore implements NodeSource {
   readonly buffer = new SharedBuffer()
   readonly runs: Column
   /** What `load` found. The caller may add the runs of patterns that have no section yet. */
-  readonly loaded: Runs[] = []
+  readonly loaded = new ScratchList<Runs>()
+  /** The open key's earliest deadline as it was found, and as `save` left it. */
+  deadlineBefore = Infinity
+  deadline = Infinity
   private readonly records: Column
   private readonly memory: Memory
   /** Where each of the first of `loaded` is in `view`. */
-  private readonly positions: number[] = []
+  private readonly positions = new ScratchList<number>()
   private slot = 0
   private bytes!: Buffer
   private view!: DataView
@@ -78,11 +82,11 @@ export class MatchStore implements NodeSource {
     const length = memory.length(cell)
     this.slot = slot
     this.otherDeadline = this.otherEarliest = Infinity
-    while (loaded.length > 0) loaded.pop()
-    while (positions.length > 0) positions.pop()
+    loaded.length = positions.length = 0
     if (length === 0) {
       this.start = this.end = this.base = 0
       this.limit = BUFFER_SLACK_BYTES
+      this.deadlineBefore = Infinity
       return this.buffer.open(undefined, 0, 0)
     }
     const { bytes, view, position } = memory.readerAt(memory.word(cell, 0), 0)
@@ -90,6 +94,7 @@ export class MatchStore implements NodeSource {
     this.view = view
     this.start = position
     this.end = position + length
+    this.deadlineBefore = view.getFloat64(position + KEY_DEADLINE, true)
     this.base = view.getInt32(position + BUFFER_BASE, true)
     this.limit = view.getInt32(position + BUFFER_LIMIT, true)
     const records = this.records.cell(slot)
@@ -121,11 +126,12 @@ export class MatchStore implements NodeSource {
     let deadline = this.otherDeadline
     let earliest = this.otherEarliest
     for (let at = 0; at < loaded.length; at++) {
-      const runs = loaded[at]
+      const runs = loaded.items[at]
       if (runs.partial.length === 0) continue
       deadline = Math.min(deadline, runs.deadline)
       earliest = Math.min(earliest, runs.partial[0].first)
     }
+    this.deadline = deadline
     if (earliest === Infinity) return this.clear(this.slot)
 
     const bufferBytes = this.appendTaken(earliest)
@@ -134,7 +140,8 @@ export class MatchStore implements NodeSource {
     writer.reset()
     if (kept === 0) writer.position = KEY_HEADER_BYTES
     for (let at = 0; at < loaded.length; at++)
-      if (loaded[at].isChanged && loaded[at].partial.length > 0) writeSection(writer, loaded[at], this)
+      if (loaded.items[at].isChanged && loaded.items[at].partial.length > 0)
+        writeSection(writer, loaded.items[at], this)
     const cell = this.runs.cell(this.slot)
     memory.replaceFrom(cell, kept)
     this.writeHeader(cell, deadline)
@@ -147,12 +154,15 @@ export class MatchStore implements NodeSource {
 
   /** Frees all of the key's buffer that no run holds. */
   compact(slot: number): void {
-    const { memory, loaded } = this
+    const { memory, deadlineBefore } = this
     const { writer } = memory
     this.open(slot)
     this.load(Infinity)
+    const deadline = this.deadlineBefore
+    // A visit that has led to this compaction must still know what it found.
+    this.deadlineBefore = deadlineBefore
+    const loaded = this.loaded.toArray()
     if (loaded.length === 0) return
-    const deadline = this.deadlineOf(slot)
     writer.reset()
     const moved = this.buffer.compactInto(
       writer,
@@ -187,9 +197,9 @@ export class MatchStore implements NodeSource {
     const { writer } = memory
     writer.reset()
     for (let at = 0; at < loaded.length; at++) {
-      if (!loaded[at].isChanged) continue
-      this.appendNodes(loaded[at].partial)
-      this.appendNodes(loaded[at].held)
+      if (!loaded.items[at].isChanged) continue
+      this.appendNodes(loaded.items[at].partial)
+      this.appendNodes(loaded.items[at].held)
     }
     const cell = this.records.cell(this.slot)
     const dead = earliest - this.base
@@ -223,8 +233,8 @@ export class MatchStore implements NodeSource {
     const { loaded, positions, view } = this
     let { end } = this
     for (let index = positions.length - 1; index >= 0; index--) {
-      if (!loaded[index].isChanged) continue
-      const at = positions[index]
+      if (!loaded.items[index].isChanged) continue
+      const at = positions.items[index]
       const bytes = sectionBytes(view, at)
       if (at + bytes < end) this.bytes.copyWithin(at, at + bytes, end)
       end -= bytes

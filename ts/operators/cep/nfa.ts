@@ -1,3 +1,4 @@
+import { ScratchList } from '../../base/scratch-list.js'
 import { isNotStep, type PatternDefinition } from '../../patterns/definition.js'
 import type { Clock } from '../core/setup.js'
 import { ConditionEvaluator } from './condition-context.js'
@@ -8,17 +9,19 @@ import { SkipStrategy } from './skip-strategy.js'
 
 /** What a record or a move of time has led to, for one key and pattern. */
 export class Outcome {
-  readonly timedOut: Run[] = []
-  readonly matches: Run[] = []
+  readonly timedOut = new ScratchList<Run>()
+  readonly matches = new ScratchList<Run>()
   /** Partial matches that were over the limit. */
   dropped = 0
 
   clear(): void {
-    if (this.timedOut.length > 0) this.timedOut.length = 0
-    if (this.matches.length > 0) this.matches.length = 0
-    this.dropped = 0
+    this.timedOut.length = this.matches.length = this.dropped = 0
   }
 }
+
+// What the runs of one key and pattern have become so far. All patterns share these, since no call of an `Nfa` interrupts another.
+const branches = new ScratchList<Run>()
+const completed = new ScratchList<Run>()
 
 /**
  * The rules of matching for one pattern; docs/patterns.md states them. It changes only the `Runs` that it is given, so a
@@ -33,11 +36,6 @@ export class Nfa {
   private readonly hasGuards: boolean
   private readonly evaluator: ConditionEvaluator
   private readonly skip: SkipStrategy | undefined
-  /** The branches of the runs so far, and how many there are. The array is reused, since pushing to a new one costs more. */
-  private readonly branches: Run[] = []
-  private branchCount = 0
-  /** Where complete matches go: to the outcome, or under a skip strategy to those that it has yet to order. */
-  private completed: Run[] = []
 
   constructor(
     { steps, within = Infinity, skip }: PatternDefinition,
@@ -67,39 +65,37 @@ export class Nfa {
 
   /** Ends the runs whose deadlines are at or before that time. */
   advanceTime(runs: Runs, time: number, outcome: Outcome): void {
-    const completed = this.skip === undefined ? outcome.matches : []
     const { partial } = runs
-    this.branchCount = 0
+    branches.length = completed.length = 0
     for (let at = 0; at < partial.length; at++) {
       const run = partial[at]
       const deadline = this.deadlineOf(run)
-      if (deadline > time || deadline === Infinity) this.branch(run)
+      if (deadline > time || deadline === Infinity) branches.push(run)
       else if (this.isCompletedByTime(run)) completed.push(run)
       else outcome.timedOut.push(run)
     }
     this.replace(runs)
     runs.isChanged = true
-    if (this.skip !== undefined) this.skip.hold(runs, completed, true, outcome.matches)
-    else if (runs.held.length > 0) {
+    if (this.skip === undefined && runs.held.length > 0) {
       // The skip strategy has been taken away since these were saved.
       for (const match of runs.held) outcome.matches.push(match)
       runs.held = NO_RUNS
     }
+    this.release(runs, true, outcome)
   }
 
   /** Offers the buffer's current record to each run, and to a new one. */
   process(runs: Runs, outcome: Outcome): void {
     const { partial } = runs
-    const { buffer, skip } = this
-    const completed = (this.completed = skip === undefined ? outcome.matches : [])
+    const { buffer } = this
     this.evaluator.nextRecord()
-    this.branchCount = 0
+    branches.length = completed.length = 0
     for (let at = 0; at < partial.length; at++) this.offer(partial[at])
-    const [start] = this.places
+    const start = this.places[0]
     if (start.arrivalFlags !== 0 || this.fitsFirst(start))
       this.offer(new Run(buffer.end, buffer.currentTime, NONE, NONE, 0, 0, start.arrivalFlags))
     this.replace(runs)
-    if (skip !== undefined) skip.hold(runs, completed, false, outcome.matches)
+    this.release(runs, false, outcome)
   }
 
   /** Discards the runs that begin with the earliest record, until at most `limit` partial and held matches are left. */
@@ -112,7 +108,7 @@ export class Nfa {
       runs.partial = kept < 0 ? NO_RUNS : partial.slice(kept)
       runs.isChanged = true
       outcome.dropped += partial.length - runs.partial.length
-      this.skip?.hold(runs, [], false, outcome.matches)
+      this.skip?.hold(runs, NO_RUNS, false, outcome.matches)
     }
   }
 
@@ -138,9 +134,9 @@ export class Nfa {
 
   /** Adds the branches that the current record gives a run. A forbidden record leaves none, though its matches count. */
   private offer(run: Run): void {
-    const { evaluator, branchCount } = this
-    evaluator.node = run.last
-    if (!this.walk(run) || (this.hasGuards && this.isGuardedAgainst(run))) this.branchCount = branchCount
+    const { length } = branches
+    this.evaluator.node = run.last
+    if (!this.walk(run) || (this.hasGuards && this.isGuardedAgainst(run))) branches.length = length
   }
 
   /** Offers the record at the run's place, and at each that it can move on to. False if a `notNext` forbids it. */
@@ -158,7 +154,7 @@ export class Nfa {
         break
       } else if (contiguity === 'notNext') {
         if (evaluator.holds(place.where)) return false
-        if (place.completes) this.completed.push(run)
+        if (place.completes) completed.push(run)
       } else {
         const fits = evaluator.holds(place.where)
         hasEnded = place.until !== undefined && evaluator.holds(place.until)
@@ -182,14 +178,14 @@ export class Nfa {
       isFull && next !== undefined
         ? new Run(first, began, last, step, next.step, 0, next.arrivalFlags)
         : new Run(first, began, last, step, step, max === Infinity && count > min ? count - 1 : count, flags)
-    if (count >= min && place.completes) this.completed.push(taken)
-    if (!isFull || next !== undefined) this.branch(taken)
+    if (count >= min && place.completes) completed.push(taken)
+    if (!isFull || next !== undefined) branches.push(taken)
   }
 
   private letPass(run: Run, { step }: Place, count: number, flags: number): void {
     const kept = flags & IS_PAST_GREEDY
     const isSame = step === run.step && kept === run.flags
-    this.branch(isSame ? run : new Run(run.first, run.began, run.last, NONE, step, count, kept))
+    branches.push(isSame ? run : new Run(run.first, run.began, run.last, NONE, step, count, kept))
   }
 
   private isGuardedAgainst({ last }: Run): boolean {
@@ -204,18 +200,20 @@ export class Nfa {
     return ((flags & MAY_MOVE_ON) === 0 ? place : place.next!).contiguity === 'notFollowedBy'
   }
 
-  private branch(run: Run): void {
-    this.branches[this.branchCount++] = run
+  private release(runs: Runs, byTime: boolean, { matches }: Outcome): void {
+    if (this.skip !== undefined)
+      this.skip.hold(runs, completed.length === 0 ? NO_RUNS : completed.toArray(), byTime, matches)
+    else for (let at = 0; at < completed.length; at++) matches.push(completed.items[at])
   }
 
   /** Makes the branches the key's runs, unless they are the same. */
   private replace(runs: Runs): void {
-    const { branches, branchCount } = this
     const { partial } = runs
-    let isSame = branchCount === partial.length
-    for (let at = 0; isSame && at < branchCount; at++) isSame = branches[at] === partial[at]
+    const { items, length } = branches
+    let isSame = length === partial.length
+    for (let at = 0; isSame && at < length; at++) isSame = items[at] === partial[at]
     if (isSame) return
-    runs.partial = branchCount === 0 ? NO_RUNS : branches.slice(0, branchCount)
+    runs.partial = length === 0 ? NO_RUNS : branches.toArray()
     runs.isChanged = true
   }
 }

@@ -8,7 +8,7 @@ import { KeyedOperator } from '../core/keyed-operator.js'
 import { type Batch, BATCH_SIZE } from '../core/messages.js'
 import type { Barrier, OperatorSetup, SavedState, Snapshot } from '../core/setup.js'
 import type { Legend, PatternFigures, PatternSource } from './pattern-source.js'
-import { type ActivePattern, KeyMatcher, type MatchListener } from './key-matcher.js'
+import { type ActivePattern, type Candidates, KeyMatcher, type MatchListener } from './key-matcher.js'
 import type { PatternContext } from './match-context.js'
 import type { MatchSpec } from './pattern-spec.js'
 import type { Run } from './run.js'
@@ -16,6 +16,8 @@ import { WaitingRecords } from './waiting-records.js'
 
 /** Due records are matched in batches of at most this many. */
 const RECORDS_PER_TURN = 2 * BATCH_SIZE
+/** Their keys are looked up this many at a time, so that what that fetches is still in the processor's cache when it is used. */
+const RECORDS_PER_LOOKUP = 256
 
 /**
  * Matches patterns against each key's records. In event time those wait for the watermark, and one at or below it is late. A
@@ -64,7 +66,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
   abstract conditionThrew(pattern: ActivePattern, error: unknown, record: unknown): void
   abstract legend(): Legend
   abstract patternFigures(): PatternFigures[]
-  protected abstract candidatesFor(record: unknown): readonly ActivePattern[]
+  protected abstract candidatesFor(record: unknown): Candidates
   protected abstract contextFor(pattern: ActivePattern): PatternContext
   /** How messages refer to the pattern. */
   protected abstract nameOf(pattern: ActivePattern): string
@@ -79,6 +81,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
       throw new UsageError('RESTORE_REFUSED', problem)
     }
     super.restore(saved)
+    this.waiting.recount()
     this.restorePatterns(saved)
     this.reviseKeys(this.inEventTime ? Math.max(this.eventTime.watermark, -Number.MAX_VALUE) : 0)
   }
@@ -241,13 +244,24 @@ export abstract class PatternOperator<Spec extends MatchSpec>
     return NaN
   }
 
-  /** Matches a batch of the due arrivals. Returns true if none is left up to that time. */
+  /** Matches a turn's worth of the due arrivals. Returns true if none is left up to that time. */
   private matchArrivals(upTo: number): boolean {
-    const { store, outputs, waiting } = this
-    const { arrivals } = waiting
+    const { arrivals } = this.waiting
     if (arrivals.count() === 0 || arrivals.earliest > upTo) return true
     if (arrivals.dueLeft() === 0) arrivals.sortDue(upTo)
-    const count = Math.min(arrivals.dueLeft(), RECORDS_PER_TURN)
+    for (
+      let left = RECORDS_PER_TURN;
+      left > 0 && arrivals.dueLeft() > 0 && !this.outputs.isTurnOver();
+      left -= RECORDS_PER_LOOKUP
+    )
+      this.matchNext(Math.min(arrivals.dueLeft(), RECORDS_PER_LOOKUP))
+    arrivals.findEarliest()
+    return arrivals.count() === 0 || arrivals.earliest > upTo
+  }
+
+  private matchNext(count: number): void {
+    const { store, outputs, waiting, matcher } = this
+    const { arrivals } = waiting
     const slots = store.resolve(arrivals.keysOfNext(count))
     for (let at = 0; at < count && arrivals.dueLeft() > 0 && !outputs.isTurnOver(); at++) {
       const slot = slots[at] | 0
@@ -256,18 +270,14 @@ export abstract class PatternOperator<Spec extends MatchSpec>
       store.select(slot, time)
       try {
         // A stored record may be due before this one, so the key's timer sees to both.
-        if (waiting.column.count(slot) > 0) this.storeWaiting(slot, record, time)
-        else {
-          const before = this.matcher.matches.deadlineOf(slot)
-          if (this.match(slot, record, time)) this.moveTimer(slot, before)
-        }
+        if (waiting.earliestOf(slot) < Infinity) this.storeWaiting(slot, record, time)
+        else if (this.match(slot, record, time))
+          this.setTimer(slot, matcher.matches.deadlineBefore, matcher.matches.deadline)
       } catch (error) {
         throw this.failure(error, record, store.currentKey())
       }
       this.endCallback(NO_RECORD)
     }
-    arrivals.findEarliest()
-    return arrivals.count() === 0 || arrivals.earliest > upTo
   }
 
   /** Returns whether the key's runs have changed. */
@@ -287,7 +297,10 @@ export abstract class PatternOperator<Spec extends MatchSpec>
 
   /** `before` is the time of the timer that the key has, or Infinity. */
   private moveTimer(slot: number, before: number): void {
-    const time = this.timerOf(slot)
+    this.setTimer(slot, before, this.timerOf(slot))
+  }
+
+  private setTimer(slot: number, before: number, time: number): void {
     if (time === before) return
     if (before < Infinity) this.timers.delete(slot, before)
     if (time < Infinity) this.timers.register(slot, time)

@@ -1,3 +1,4 @@
+import { ScratchList } from '../../base/scratch-list.js'
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js'
 import { ValueReader } from '../../codec/reader.js'
 import type { ValueWriter } from '../../codec/writer.js'
@@ -33,13 +34,13 @@ export class SharedBuffer {
   // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
   private readonly decoded = new Array<unknown>(DECODED_SLOTS)
   private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
-  private readonly usedSlots: number[] = []
+  private readonly usedSlots = new ScratchList<number>()
 
   /** `source` stands at the entry whose offset is `base`. It is undefined for an empty log. */
   open(source: ByteReader | undefined, base: number, length: number): void {
     const { usedSlots } = this
     while (usedSlots.length > 0) {
-      const slot = usedSlots.pop()!
+      const slot = usedSlots.items[--usedSlots.length]
       this.decoded[slot] = undefined
       this.decodedOffsets[slot] = NONE
     }

@@ -1,3 +1,4 @@
+import type { ScratchList } from '../../base/scratch-list.js'
 import type { AfterMatchSkipStrategy } from '../../patterns/match-types.js'
 import { NO_RUNS, NONE, type Run, type Runs } from './run.js'
 import type { SharedBuffer } from './shared-buffer.js'
@@ -27,10 +28,11 @@ export class SkipStrategy {
   }
 
   /** Adds the matches that one record has completed, or one move of time, and puts those that come out in `released`. */
-  hold(runs: Runs, completed: readonly Run[], byTime: boolean, released: Run[]): void {
+  hold(runs: Runs, completed: readonly Run[], byTime: boolean, released: ScratchList<Run>): void {
     const { partial } = runs
     const held = completed.length === 0 ? runs.held : this.merged(runs.held, completed, byTime)
-    let [nextRun, nextMatch] = [0, 0]
+    let nextRun = 0
+    let nextMatch = 0
     while (nextMatch < held.length && !(nextRun < partial.length && partial[nextRun].first < held[nextMatch].first)) {
       const match = held[nextMatch++]
       const resumeAt = this.resumeAt(match)

@@ -17,7 +17,9 @@ const MAX_PASSES = 32
 export class WaitingRecords implements LiveState {
   readonly stateName = COLUMNS.waiting.name
   readonly arrivals = new Arrivals()
-  readonly column: Column
+  private readonly column: Column
+  /** While there are none, which is usual, a key's cell need not be read. */
+  private stored = 0
 
   /** `storing` must call `insert` once, and keep the key's timer. */
   constructor(
@@ -30,7 +32,7 @@ export class WaitingRecords implements LiveState {
 
   /** The time of the key's first stored record, or Infinity. */
   earliestOf(slot: number): number {
-    const first = this.column.first(slot)
+    const first = this.stored === 0 ? 0 : this.column.first(slot)
     return first === 0 ? Infinity : this.column.time(first)
   }
 
@@ -41,6 +43,7 @@ export class WaitingRecords implements LiveState {
       throw this.store.writeBackFailure(error, this.stateName, slot)
     }
     this.column.insertWritten(slot, time)
+    this.stored++
   }
 
   /** Removes the key's first stored record, which must be there. */
@@ -48,7 +51,13 @@ export class WaitingRecords implements LiveState {
     const first = this.column.first(slot)
     const record = this.store.memory.decode(this.column.valueCell(first))
     this.column.remove(first)
+    this.stored--
     return record
+  }
+
+  /** Must follow a restore. */
+  recount(): void {
+    this.stored = this.store.native.entries(this.column.id)
   }
 
   shouldSpill(): boolean {
