@@ -70,7 +70,11 @@ export function compileCondition(json: Json, path: string, scope: Scope, depth =
     return (record, ctx) => value(record, ctx) !== undefined
   }
   if (operator === 'in') return compileIn(argument, at, scope.steps, depth)
-  return comparison(COMPARISONS[operator], ...compilePair(argument, at, scope.steps, depth))
+  const [left, right] = compilePair(argument, at, scope.steps, depth)
+  const constant = (argument as Json[])[1]
+  return isObject(constant)
+    ? comparison(COMPARISONS[operator], left, right)
+    : withConstant(operator, left, constant as Scalar)
 }
 
 function comparison(compare: Comparison, left: Operand, right: Operand): Test {
@@ -79,6 +83,17 @@ function comparison(compare: Comparison, left: Operand, right: Operand): Test {
     if (first === undefined) return false
     const second = right(record, ctx)
     return second !== undefined && compare(first, second)
+  }
+}
+
+/** The usual case, in fewer calls. */
+function withConstant(operator: string, left: Operand, constant: Scalar): Test {
+  const compare = COMPARISONS[operator]
+  const isEq = operator === 'eq'
+  return (record, ctx) => {
+    const value = left(record, ctx)
+    if (isEq && typeof value !== 'bigint') return value === constant
+    return value !== undefined && compare(value, constant)
   }
 }
 

@@ -8,37 +8,42 @@ import type { FieldPath } from './json-types.js'
 export type Scalar = null | boolean | number | bigint | string | undefined
 
 export type FieldReader = (record: unknown) => Scalar
-type OwnField = (holder: object) => unknown
 
-/** Names come from data, so only this many get code of their own, which costs about 0.1 ms each. */
-const MAX_SPECIALIZED_NAMES = 256
+/** Paths come from data, so only this many get code of their own, which costs about 0.1 ms each. */
+const MAX_SPECIALIZED_PATHS = 256
 
-/** The name is an argument of the generated code, and never part of its text. */
-const specializedField = specializer({}, (_, name: string): OwnField => {
-  return (holder) => (Object.hasOwn(holder, name) ? (holder as Fields)[name] : undefined)
-})
+/** The names are an argument of the generated code, and never part of its text. */
+const specializedReader = specializer(
+  { scalarOf },
+  ({ scalarOf }, names: readonly string[]): FieldReader =>
+    (record) => {
+      let value = record
+      for (let at = 0; at < names.length; at++) {
+        if (typeof value !== 'object' || value === null || !Object.hasOwn(value, names[at])) return undefined
+        value = (value as Fields)[names[at]]
+      }
+      return scalarOf(value)
+    },
+)
 
-const specialized = new Map<string, OwnField>()
-
-function ownField(name: string): OwnField {
-  if (!specialized.has(name) && specialized.size < MAX_SPECIALIZED_NAMES) specialized.set(name, specializedField(name))
-  return specialized.get(name) ?? ((holder) => (Object.hasOwn(holder, name) ? (holder as Fields)[name] : undefined))
-}
+/** All conditions on a path share its reader. */
+const readers = new Map<string, FieldReader>()
 
 export function namesOf(path: FieldPath): readonly string[] {
   return typeof path === 'string' ? path.split('.') : path
 }
 
 export function fieldReader(path: FieldPath): FieldReader {
-  const fields = namesOf(path).map(ownField)
-  return (record) => {
-    let value = record
-    for (let at = 0; at < fields.length; at++) {
-      if (typeof value !== 'object' || value === null) return undefined
-      value = fields[at](value)
-    }
-    return scalarOf(value)
-  }
+  const names = namesOf(path)
+  const text = JSON.stringify(names)
+  if (!readers.has(text) && readers.size < MAX_SPECIALIZED_PATHS) readers.set(text, specializedReader(names))
+  return readers.get(text) ?? ((record) => scalarOf(names.reduce(ownField, record)))
+}
+
+function ownField(holder: unknown, name: string): unknown {
+  return typeof holder === 'object' && holder !== null && Object.hasOwn(holder, name)
+    ? (holder as Fields)[name]
+    : undefined
 }
 
 function scalarOf(value: unknown): Scalar {

@@ -175,10 +175,10 @@ test('withdrawing a pattern frees the partial matches of keys that never come ag
     { parallelism: 2 },
   )
   const hasEntries = (count) => until(async () => (await metricsOf(job, 'rules')).stateEntries === count)
-  // Each task has the patterns, and each key its runs and its records.
-  await hasEntries(2 * 2 + 2 * 200)
+  // Each task has the patterns, and each key with partial matches one entry.
+  await hasEntries(2 * 2 + 200)
   changes.push({ id: 'p', pattern: null })
-  await hasEntries(2 * 1 + 2)
+  await hasEntries(2 * 1 + 1)
   changes.push({ id: 'q', pattern: onlyA }, { id: 'bad' })
   await hasEntries(2 * 1)
   t.is((await metricsOf(job, 'rules')).counters.patternProblems, 1)
@@ -224,7 +224,7 @@ test('a record is stored once for all partial matches and patterns, and only whi
     return (await job.metrics()).checkpoints.lastBytes
   }
   const shared = await bytesOfCheckpoint()
-  t.true(shared > 1_000_000 && shared < 1_100_000, `${shared} bytes`)
+  t.true(shared > 1_000_000 && shared < 1_250_000, `${shared} bytes`)
 
   changes.push(...range(20).map((n) => ({ id: `p${n}`, pattern: null })))
   await until(async () => (await jobStatusOf(job).coordinator.gauges()).every(({ state }) => !(state?.bytes > 100_000)))

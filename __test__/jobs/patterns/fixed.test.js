@@ -199,8 +199,8 @@ test('a key has no state once its partial matches have ended', async (t) => {
     await until(async () => (await metricsOf(job, 'pairs')).watermark === time - 1)
     return (await metricsOf(job, 'pairs')).stateEntries
   }
-  // The last record waits, and a key with a partial match has its runs and its records.
-  t.is(await entriesAt(5), 1 + 2 * 50)
+  // The last record waits, and a key with a partial match is one entry.
+  t.is(await entriesAt(5), 1 + 50)
   t.is(await entriesAt(12), 1)
 })
 

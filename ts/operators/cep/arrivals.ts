@@ -9,6 +9,7 @@ const MAX_SPAN_PER_RECORD = 8
 class Chunk {
   /** The watermarks that have fallen amid its timestamps, each of which has cost a pass over it. */
   passes = 0
+  readonly keyView: DataView
 
   constructor(
     readonly records: unknown[],
@@ -17,7 +18,16 @@ class Chunk {
     readonly keys: EncodedKeys,
     readonly bytes: number,
     public earliest: number,
-  ) {}
+  ) {
+    this.keyView = new DataView(keys.bytes.buffer)
+  }
+}
+
+function padded({ bytes, ends }: EncodedKeys): EncodedKeys {
+  const length = ends.at(-1)!
+  const copy = new Uint8Array(length + 4)
+  copy.set(bytes.subarray(0, length))
+  return { bytes: copy, ends: ends.slice() }
 }
 
 /**
@@ -45,6 +55,10 @@ export class Arrivals {
   private counts = new Int32Array(0)
   private readonly keyWriter = new ByteWriter()
   private keyEnds = new Uint32Array(0)
+  private readonly gathered: unknown[] = []
+  private gatheredFrom = 0
+  /** Only counted so that V8 cannot leave out the look at each record. */
+  private texts = 0
 
   get batches(): number {
     return this.chunks.length
@@ -54,7 +68,7 @@ export class Arrivals {
     return this.waitingCount + this.dueLeft()
   }
 
-  /** Takes the arrays over. A record whose time is NaN is left out. */
+  /** Takes the records and their times over, and copies the keys. A record whose time is NaN is left out. */
   add(records: unknown[], times: Float64Array, keys: EncodedKeys): void {
     let earliest = Infinity
     for (let at = 0; at < times.length; at++) {
@@ -63,7 +77,7 @@ export class Arrivals {
     }
     if (earliest === Infinity) return
     const bytes = estimateBytes(records[0]) * records.length
-    this.chunks.push(new Chunk(records, times, keys, bytes, earliest))
+    this.chunks.push(new Chunk(records, times, padded(keys), bytes, earliest))
     this.bytes += bytes
     this.waitingFrom = Math.min(this.waitingFrom, earliest)
     this.earliest = Math.min(this.earliest, earliest)
@@ -92,23 +106,31 @@ export class Arrivals {
     this.findEarliest()
   }
 
-  /** The keys of the next due records, valid until the next call. */
-  keysOfNext(count: number): EncodedKeys {
-    const { keyWriter: writer, order, next } = this
+  /**
+   * Readies the next due records for `takeNext`, and gives their keys, which are valid until the next call. Sorting has left
+   * the records scattered in memory. Looking at each here, in a loop with nothing to wait for, lets their cache misses overlap.
+   */
+  gather(count: number): EncodedKeys {
+    const { keyWriter: writer, order, next, dueChunks, dueIndexes, gathered } = this
     if (this.keyEnds.length < count) this.keyEnds = new Uint32Array(2 * count)
+    const { keyEnds } = this
     writer.reset()
     for (let at = 0; at < count; at++) {
-      const { bytes, ends } = this.dueChunks[order[next + at]].keys
-      const index = this.dueIndexes[order[next + at]]
-      const end = ends[index]
-      let from = index === 0 ? 0 : ends[index - 1]
-      writer.reserve(end - from)
-      const target = writer.bytes
-      let { position } = writer
-      while (from < end) target[position++] = bytes[from++]
-      this.keyEnds[at] = writer.position = position
+      const { records, keys, keyView } = dueChunks[order[next + at]]
+      const index = dueIndexes[order[next + at]]
+      const from = index === 0 ? 0 : keys.ends[index - 1]
+      const length = keys.ends[index] - from
+      writer.reserve(length)
+      const { view, position } = writer
+      // Both sides have room for a last whole word.
+      for (let done = 0; done < length; done += 4)
+        view.setInt32(position + done, keyView.getInt32(from + done, true), true)
+      keyEnds[at] = writer.position = position + length
+      gathered[at] = records[index]
     }
-    return { bytes: writer.bytes, ends: this.keyEnds.subarray(0, count) }
+    for (let at = 0; at < count; at++) if (typeof gathered[at] === 'string') this.texts++
+    this.gatheredFrom = next
+    return { bytes: writer.bytes, ends: keyEnds.subarray(0, count) }
   }
 
   nextTime(): number {
@@ -116,15 +138,12 @@ export class Arrivals {
   }
 
   takeNext(): unknown {
-    const due = this.order[this.next++]
-    const { records } = this.dueChunks[due]
-    const record = records[this.dueIndexes[due]]
-    records[this.dueIndexes[due]] = undefined
-    return record
+    return this.gathered[this.next++ - this.gatheredFrom]
   }
 
   /** Must follow the calls of `takeNext`. */
   findEarliest(): void {
+    if (this.count() === 0) this.dueChunks.length = this.gathered.length = 0
     this.earliest = this.dueLeft() > 0 ? this.nextTime() : this.waitingFrom
   }
 

@@ -22,7 +22,7 @@ export class ConditionEvaluator {
   node = NONE
   /** Whether the condition under way has looked at that run. */
   isIterative = false
-  private records = 0
+
   private readonly context: StepContext
 
   constructor(
@@ -33,18 +33,14 @@ export class ConditionEvaluator {
     this.context = new Context(this, stepNames, clock)
   }
 
-  nextRecord(): void {
-    this.records++
-  }
-
   /** An absent condition holds for every record. */
   holds(condition: Condition | undefined): boolean {
     if (condition === undefined) return true
-    if (condition.record === this.records) return condition.result
+    if (condition.record === this.buffer.currentNumber) return condition.result
     this.isIterative = false
     const { test } = condition
     const result = holds(test(this.buffer.current, this.context))
-    if (!this.isIterative) condition.record = this.records
+    if (!this.isIterative) condition.record = this.buffer.currentNumber
     return (condition.result = result)
   }
 }

@@ -69,15 +69,15 @@ export class KeyMatcher {
     matches.open(slot)
     matches.load(time, marks, visit | 0)
     this.findPatterns(visit)
+    buffer.setCurrent(record, time)
     for (let at = 0; at < candidates.length; at++) {
       const pattern = candidates.items[at]
       if (pattern.visit === visit) continue
       pattern.visit = visit
+      if (!pattern.nfa.mayStart()) continue
       patterns[loaded.length] = pattern
       loaded.push(new Runs(pattern.generation, NO_RUNS, NO_RUNS, Infinity, true))
     }
-    buffer.current = record
-    buffer.currentTime = time
     this.stepAll(time, true)
     this.save(slot)
     buffer.current = undefined
@@ -110,7 +110,7 @@ export class KeyMatcher {
       if (runs.deadline !== deadline || runs.isSettled !== isSettled) this.isChanged = runs.isChanged = true
     }
     this.save(slot)
-    if (hasDropped) matches.compact(slot)
+    if (hasDropped) matches.compact()
   }
 
   private findPatterns(visit: number): void {
@@ -127,20 +127,20 @@ export class KeyMatcher {
     }
   }
 
-  /** In the order of the patterns' ids. There are few, so this sorts by insertion. */
+  /** In the order of the patterns' ids. */
   private stepAll(time: number, hasRecord: boolean): void {
     const { patterns, order } = this
+    let isSorted = true
     order.length = 0
     for (let at = 0; at < this.matches.loaded.length; at++) {
-      const pattern = patterns[at]
-      if (pattern === undefined) continue
-      let place = order.length
+      if (patterns[at] === undefined) continue
+      if (order.length > 0 && patterns[order.items[order.length - 1]]!.id > patterns[at]!.id) isSorted = false
       order.push(at)
-      for (; place > 0 && patterns[order.items[place - 1]]!.id > pattern.id; place--)
-        order.items[place] = order.items[place - 1]
-      order.items[place] = at
     }
-    for (let i = 0; i < order.length; i++) this.step(order.items[i], time, hasRecord)
+    const indexes = isSorted
+      ? order.items
+      : order.toArray().toSorted((a, b) => (patterns[a]!.id < patterns[b]!.id ? -1 : 1))
+    for (let i = 0; i < order.length; i++) this.step(indexes[i], time, hasRecord)
   }
 
   private step(at: number, time: number, hasRecord: boolean): void {
@@ -187,7 +187,7 @@ export class KeyMatcher {
     try {
       this.matches.save()
     } catch (error) {
-      throw this.store.writeBackFailure(error, this.matches.runs.info.name, slot)
+      throw this.store.writeBackFailure(error, this.matches.column.info.name, slot)
     }
   }
 }

@@ -84,16 +84,24 @@ export class Nfa {
     this.release(runs, true, outcome)
   }
 
+  /** False if the buffer's current record cannot begin a run. A condition that throws is left for `process` to ask again. */
+  mayStart(): boolean {
+    try {
+      return this.mayTakeFirst()
+    } catch {
+      return true
+    }
+  }
+
   /** Offers the buffer's current record to each run, and to a new one. */
   process(runs: Runs, outcome: Outcome): void {
     const { partial } = runs
     const { buffer } = this
-    this.evaluator.nextRecord()
+
     branches.length = completed.length = 0
     for (let at = 0; at < partial.length; at++) this.offer(partial[at])
-    const start = this.places[0]
-    if (start.arrivalFlags !== 0 || this.fitsFirst(start))
-      this.offer(new Run(buffer.end, buffer.currentTime, NONE, NONE, 0, 0, start.arrivalFlags))
+    if (this.mayTakeFirst())
+      this.offer(new Run(buffer.end, buffer.currentTime, NONE, NONE, 0, 0, this.places[0].arrivalFlags))
     this.replace(runs)
     this.release(runs, false, outcome)
   }
@@ -127,9 +135,10 @@ export class Nfa {
     runs.isSettled = isSettled
   }
 
-  private fitsFirst({ where }: Place): boolean {
+  private mayTakeFirst(): boolean {
+    const { where, arrivalFlags } = this.places[0]
     this.evaluator.node = NONE
-    return this.evaluator.holds(where)
+    return arrivalFlags !== 0 || this.evaluator.holds(where)
   }
 
   /** Adds the branches that the current record gives a run. A forbidden record leaves none, though its matches count. */

@@ -140,8 +140,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
     let { records, times: given, encodedKeys: keys } = batch
     if (keys === undefined) {
       const { failures } = this.selectKeys(input, batch)
-      const ends = store.keys.keyEnds().slice()
-      keys = { ends, bytes: new Uint8Array(store.keys.bytes().subarray(0, ends.at(-1) ?? 0)) }
+      keys = { bytes: store.keys.bytes(), ends: store.keys.keyEnds() }
       if (failures !== undefined) [records, given] = [without(records, failures), given && without(given, failures)]
     }
     const { watermark } = this.eventTime
@@ -198,7 +197,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
   /** In event time no record can follow, so the partial matches without a deadline are dropped. */
   protected override finish(): void {
     const { matches } = this.matcher
-    if (this.inEventTime) for (const slot of this.store.slotsIn(matches.runs)) matches.clear(slot)
+    if (this.inEventTime) for (const slot of this.store.slotsIn(matches.column)) matches.clear(slot)
     super.finish()
   }
 
@@ -212,7 +211,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
 
   /** Visits every key that has runs: see `KeyMatcher.revise`. */
   protected reviseKeys(heldUntil?: number): void {
-    for (const slot of this.store.slotsIn(this.matcher.matches.runs)) {
+    for (const slot of this.store.slotsIn(this.matcher.matches.column)) {
       const before = this.timerOf(slot)
       this.matcher.revise(slot, heldUntil)
       this.moveTimer(slot, before)
@@ -262,7 +261,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
   private matchNext(count: number): void {
     const { store, outputs, waiting, matcher } = this
     const { arrivals } = waiting
-    const slots = store.resolve(arrivals.keysOfNext(count))
+    const slots = store.resolve(arrivals.gather(count))
     for (let at = 0; at < count && arrivals.dueLeft() > 0 && !outputs.isTurnOver(); at++) {
       const slot = slots[at] | 0
       const time = arrivals.nextTime()

@@ -99,7 +99,7 @@ export class PatternTable {
   }
 
   candidatesFor(record: unknown): Candidates {
-    this.index ??= new PatternIndex([...this.byId.values()])
+    this.index ??= new PatternIndex([...this.byId.values()].toSorted((a, b) => (a.id < b.id ? -1 : 1)))
     try {
       return this.index.find(record)
     } catch {

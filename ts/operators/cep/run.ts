@@ -123,11 +123,3 @@ function writeRuns(view: DataView, from: number, runs: readonly Run[], nodes: No
   }
   return at
 }
-
-// The cell of a key's sections begins with these fields.
-export const KEY_DEADLINE = 0
-/** The offset in the shared buffer of its first stored byte. */
-export const BUFFER_BASE = 8
-/** The buffer is compacted when it has more bytes than this. */
-export const BUFFER_LIMIT = 12
-export const KEY_HEADER_BYTES = 16

@@ -4,7 +4,7 @@ import { ValueReader } from '../../codec/reader.js'
 import type { ValueWriter } from '../../codec/writer.js'
 import { NONE, Run } from './run.js'
 
-// A record's entry: its time, the length of its value, and the value.
+// A record's entry: its time, the length of the rest, and its value, with zeros up to a whole word.
 const VALUE_LENGTH = 8
 const VALUE = 12
 // A node says that a step took a record, after the node before it.
@@ -24,20 +24,21 @@ const DECODED_SLOTS = 1 << 14
 export class SharedBuffer {
   /** The offset after the last entry, which is where the current record will be if a run takes it. */
   end = 0
-  /** The record being matched, and its time. */
+  /** The record being matched, its time, and how many there have been. */
   current: unknown = undefined
   currentTime = NaN
+  currentNumber = 0
   private readonly reader = new ValueReader()
-  private view = this.reader.view
-  /** What to add to an offset for its position in `view`. */
+  private source: Pick<ByteReader, 'bytes' | 'view'> = this.reader
+  /** What to add to an offset for its position in the source. */
   private shift = 0
   // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
   private readonly decoded = new Array<unknown>(DECODED_SLOTS)
   private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
   private readonly usedSlots = new ScratchList<number>()
 
-  /** `source` stands at the entry whose offset is `base`. It is undefined for an empty log. */
-  open(source: ByteReader | undefined, base: number, length: number): void {
+  /** The entry whose offset is `base` is at `position` in the source. */
+  open(source: Pick<ByteReader, 'bytes' | 'view'>, position: number, base: number, length: number): void {
     const { usedSlots } = this
     while (usedSlots.length > 0) {
       const slot = usedSlots.items[--usedSlots.length]
@@ -45,32 +46,37 @@ export class SharedBuffer {
       this.decodedOffsets[slot] = NONE
     }
     this.end = base + length
-    if (source === undefined) return
-    if (source.view !== this.view) this.reader.point(source.bytes, (this.view = source.view), 0)
-    this.shift = source.position - base
+    this.source = source
+    this.shift = position - base
+  }
+
+  setCurrent(record: unknown, time: number): void {
+    this.current = record
+    this.currentTime = time
+    this.currentNumber++
   }
 
   previous(node: number): number {
-    return this.view.getInt32(node + this.shift + PREVIOUS, true)
+    return this.source.view.getInt32(node + this.shift + PREVIOUS, true)
   }
 
   stepOf(node: number): number {
-    return this.view.getInt32(node + this.shift + STEP, true)
+    return this.source.view.getInt32(node + this.shift + STEP, true)
   }
 
   offsetOf(node: number): number {
-    return this.view.getInt32(node + this.shift + RECORD, true)
+    return this.source.view.getInt32(node + this.shift + RECORD, true)
   }
 
   timeOf(node: number): number {
-    return this.view.getFloat64(this.offsetOf(node) + this.shift, true)
+    return this.source.view.getFloat64(this.offsetOf(node) + this.shift, true)
   }
 
   recordOf(node: number): unknown {
     const offset = this.offsetOf(node)
     const slot = (offset >> 4) & (DECODED_SLOTS - 1)
     if (this.decodedOffsets[slot] === offset) return this.decoded[slot]
-    this.reader.position = offset + this.shift + VALUE
+    this.reader.point(this.source.bytes, this.source.view, offset + this.shift + VALUE)
     const record = this.reader.value()
     if (this.decodedOffsets[slot] === NONE) this.usedSlots.push(slot)
     this.decodedOffsets[slot] = offset
@@ -145,9 +151,9 @@ export class SharedBuffer {
         writeNode(writer, moved.get(this.previous(offset))!, moved.get(this.offsetOf(offset))!, this.stepOf(offset))
       } else {
         const from = offset + this.shift
-        const bytes = VALUE + this.view.getInt32(from + VALUE_LENGTH, true)
+        const bytes = VALUE + this.source.view.getInt32(from + VALUE_LENGTH, true)
         writer.reserve(bytes)
-        writer.position += this.reader.bytes.copy(writer.bytes, writer.position, from, from + bytes)
+        writer.position += this.source.bytes.copy(writer.bytes, writer.position, from, from + bytes)
       }
     }
     return ({ first, began, last, step, count, flags }) =>
@@ -161,6 +167,7 @@ export function writeRecord(writer: ValueWriter, record: unknown, time: number):
   writer.reserve(VALUE)
   writer.position += VALUE
   writer.value(record)
+  while (writer.position % 4 !== 0) writer.u8(0)
   writer.view.setFloat64(at, time, true)
   writer.view.setInt32(at + VALUE_LENGTH, writer.position - at - VALUE, true)
 }

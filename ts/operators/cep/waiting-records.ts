@@ -86,7 +86,7 @@ export class WaitingRecords implements LiveState {
     const { arrivals } = this
     const count = arrivals.dueLeft()
     if (count === 0) return
-    const slots = this.store.resolve(arrivals.keysOfNext(count))
+    const slots = this.store.resolve(arrivals.gather(count))
     for (let at = 0; at < count; at++) {
       const time = arrivals.nextTime()
       this.storing(slots[at], arrivals.takeNext(), time)

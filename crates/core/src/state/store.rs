@@ -3,7 +3,7 @@ use super::columns::{Column, Layout};
 use super::heap::{Address, Heap};
 use super::item::Item;
 use super::key_table::KeyTable;
-use super::layout::{INLINE_KEY, NAME_BUFFER, PINNED};
+use super::layout::{INLINE_KEY, LENGTH_MASK, NAME_BUFFER, PINNED};
 use super::{Page, Result};
 use crate::keys::{KeyBatch, hash};
 use crate::prefetch::prefetch;
@@ -15,6 +15,7 @@ use std::sync::Arc;
 const MAX_KEYS_WITHOUT_PREFETCH: u32 = 2048;
 /// Keys in one pass: enough for their misses to overlap, and few enough to be in the L1 cache for the next pass.
 const KEYS_PER_PREFETCH: usize = 64;
+const CACHE_LINE_BYTES: u32 = 64;
 
 /// Work comes in batches. Slots and removed items stay valid until `end_batch`, which frees the keys left empty.
 pub struct Store {
@@ -271,7 +272,8 @@ impl Store {
         self.timers.iter().for_each(|timers| timers.prefetch(slot));
     }
 
-    /// Prefetches each value or first item and then, in maps and sorted collections, that item's value and neighbours.
+    /// Prefetches each value or first item and then more of a long value, or in maps and sorted collections that item's
+    /// value and neighbours.
     pub(super) fn prefetch_values(&self, slots: &[u32], pinned: Pinned) {
         let heap = &self.heap;
         let unwanted = if pinned == Pinned::Skip { PINNED } else { 0 };
@@ -282,6 +284,12 @@ impl Store {
                 if heap.word(cell, 1) & unwanted == 0 { heap.word(cell, 0) } else { 0 }
             };
             slots.iter().map(block_of).for_each(|block| heap.prefetch(block));
+            if column.layout == Layout::Value {
+                let is_long = |&slot: &&u32| heap.word(column.cell(*slot), 1) & LENGTH_MASK > 2 * CACHE_LINE_BYTES;
+                for block in slots.iter().filter(is_long).map(block_of) {
+                    (1..=2).for_each(|line| heap.prefetch(block + line * CACHE_LINE_BYTES / 8));
+                }
+            }
             if matches!(column.layout, Layout::Sorted | Layout::Map) {
                 slots.iter().map(block_of).filter_map(Item::at).for_each(|first| first.prefetch_links(heap));
             }
