@@ -76,10 +76,11 @@ if (isChosen('patterns-many')) {
   const right = Object.fromEntries(
     [1, 100].map((count) => [count, matchesAtMerchants(recordsOf('patterns-many'), count)]),
   )
-  const runs = measure('patterns-many', ['1 1', '100 1'], (count) => right[count])
-  const [one, hundred] = ['1 1', '100 1'].map((contender) => Math.round(1e9 / summaryOf(runs, contender).rate))
-  console.log(
-    `\nOn one thread a record takes ${one} ns with one pattern in force, and ${hundred} ns with 100: ${(hundred / one).toFixed(2)} times.`,
-  )
+  const runs = measure('patterns-many', atBoth([1, 100]), (count) => right[count])
+  console.log('\n| Threads | ns a record with one pattern in force | With 100 | Ratio |\n| ---: | ---: | ---: | ---: |')
+  for (const threads of [1, 2]) {
+    const [one, hundred] = [1, 100].map((count) => Math.round(1e9 / summaryOf(runs, `${count} ${threads}`).rate))
+    console.log(`| ${threads} | ${one} | ${hundred} | ${(hundred / one).toFixed(2)} |`)
+  }
 }
 console.log('\nEvery run gave the right number of outputs and the right checksum.')

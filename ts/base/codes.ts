@@ -214,8 +214,9 @@ export const WARNINGS = {
     NO_ON_TIMER: 'A function registers timers and has no `onTimer`. Add that method.',
     NO_WATERMARKS: 'Windows or timers wait on an input without watermarks. Give it a watermark strategy.',
     PARTIAL_MATCHES_DROPPED:
-      'A key passed `maxPartialMatches`, and its oldest partial matches were dropped. See [Limits](patterns.md#limits).',
-    PATTERN_PROBLEM: 'A change of patterns was invalid, or a predicate threw. See [Problems](patterns.md#problems).',
+      'A key passed `maxPartialMatches` in a fixed pattern, and its oldest were dropped. See [Limits](patterns.md#limits).',
+    PATTERN_PROBLEM:
+      'A change of patterns was invalid, a predicate threw, or partial matches were dropped. See [Problems](patterns.md#problems).',
     TIMER_CUT_OFF: 'A timer kept renewing itself after the input had ended. Renew it only at a finite watermark.',
     UNSTORABLE_VALUE:
       'The test job saw a record that could not go to another task. Register its class, or use plain data.',

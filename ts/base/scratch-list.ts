@@ -3,14 +3,10 @@
  * allocate each time. This one keeps it, and with it the old items, until they are overwritten.
  */
 export class ScratchList<T> {
-  length: number
-  /** Valid up to `length`. */
-  readonly items: T[]
+  length = 0
 
-  constructor(...items: T[]) {
-    this.items = items
-    this.length = items.length
-  }
+  /** Valid up to `length`. The first item gives every list the same kind of array, numbers or not, which keeps `push` quick. */
+  readonly items = [undefined] as T[]
 
   push(item: T): void {
     this.items[this.length++] = item

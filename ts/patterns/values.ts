@@ -75,7 +75,8 @@ function parseReference(name: Json, path: string, steps: StepNames): number {
 
 function arithmetic(apply: (left: number, right: number) => number, left: Operand, right: Operand): Operand {
   return (record, ctx) => {
-    const [first, second] = [left(record, ctx), right(record, ctx)]
+    const first = left(record, ctx)
+    const second = right(record, ctx)
     const result = isNumeric(first) && isNumeric(second) ? apply(Number(first), Number(second)) : NaN
     return Number.isFinite(result) ? result : undefined
   }

@@ -3,7 +3,16 @@ import test from 'ava'
 import { startNode } from '../../support/processes.js'
 
 const env = { ...process.env, TAILRACE_TINY_TIERS: '1' }
-const models = ['broadcast', 'calendar-windows', 'joins', 'keyed-state', 'sliding-folds', 'timers', 'windows']
+const models = [
+  'broadcast',
+  'calendar-windows',
+  'joins',
+  'keyed-state',
+  'patterns',
+  'sliding-folds',
+  'timers',
+  'windows',
+]
 
 const RUNS = {
   'the models': ['node_modules/ava/entrypoints/cli.mjs', ...models.map((name) => `__test__/models/${name}.test.js`)],

@@ -41,6 +41,8 @@ export class Arrivals {
   bytes = 0
   /** The most passes that any chunk has had. */
   passes = 0
+  /** The records that were strings. They are counted only so that V8 cannot leave out the look in `gather`. */
+  texts = 0
   private chunks: Chunk[] = []
   /** The due records in the order of arrival: their chunks, their indexes there and their times. */
   private dueChunks: Chunk[] = []
@@ -57,8 +59,6 @@ export class Arrivals {
   private keyEnds = new Uint32Array(0)
   private readonly gathered: unknown[] = []
   private gatheredFrom = 0
-  /** Only counted so that V8 cannot leave out the look at each record. */
-  private texts = 0
 
   get batches(): number {
     return this.chunks.length

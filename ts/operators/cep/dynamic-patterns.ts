@@ -3,6 +3,7 @@ import { messageOf, show } from '../../base/errors.js'
 import type { TimeDomain } from '../../base/values.js'
 import type { BroadcastOrdering } from '../../graph/operator-info.js'
 import type { Predicates } from '../../patterns/json-types.js'
+import type { Candidates } from '../../patterns/pattern-index.js'
 import type { PatternChange } from '../../patterns/stream-types.js'
 import type { StoreSchema } from '../../state/store/snapshot.js'
 import { BROADCAST_INPUT, copyFor } from '../broadcast/broadcast-side.js'
@@ -13,7 +14,7 @@ import type { Batch } from '../core/messages.js'
 import type { OperatorStores } from '../core/operator.js'
 import type { OperatorKind } from '../core/operator-kind.js'
 import type { Barrier, SavedState, Snapshot } from '../core/setup.js'
-import type { ActivePattern, Candidates } from './key-matcher.js'
+import type { ActivePattern } from './key-matcher.js'
 import { DynamicPatternContext } from './match-context.js'
 import { PatternOperator } from './pattern-operator.js'
 import type { Legend, PatternFigures } from './pattern-source.js'
@@ -108,7 +109,7 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
     })
   }
 
-  protected candidatesFor(record: unknown): Candidates {
+  protected candidatesFor(record: unknown): Candidates<ActivePattern> {
     return this.table.candidatesFor(record)
   }
 

@@ -1,10 +1,11 @@
 import { show, UsageError } from '../../base/errors.js'
-import { ScratchList } from '../../base/scratch-list.js'
+
 import type { PatternDefinition, StepDefinition } from '../../patterns/definition.js'
 import { outlineOf } from '../../patterns/outline.js'
+import { Candidates } from '../../patterns/pattern-index.js'
 import type { OperatorKind } from '../core/operator-kind.js'
 import type { Barrier, SavedState, Snapshot } from '../core/setup.js'
-import { ActivePattern, type Candidates } from './key-matcher.js'
+import { ActivePattern } from './key-matcher.js'
 import { PatternContext } from './match-context.js'
 import { Nfa } from './nfa.js'
 import { PatternOperator, START_ANEW } from './pattern-operator.js'
@@ -31,7 +32,7 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
     new Nfa(this.spec.pattern, this.matcher.matches.buffer, this.job.clock),
     true,
   )
-  private readonly candidates = new ScratchList<ActivePattern>(this.pattern)
+  private readonly candidates = Candidates.all([this.pattern])
   private readonly context = new PatternContext(this)
 
   override snapshot(barrier: Barrier): Snapshot {
@@ -60,7 +61,7 @@ class FixedPatternOperator extends PatternOperator<FixedPatternSpec> {
     ]
   }
 
-  protected candidatesFor(): Candidates {
+  protected candidatesFor(): Candidates<ActivePattern> {
     return this.candidates
   }
 

@@ -1,12 +1,13 @@
 import type { ByteWriter } from '../../codec/bytes.js'
+import { OFFSET_MASK } from '../../native/layout.js'
 import type { Address } from '../../native/store.js'
 
-import type { Memory } from '../../state/store/memory.js'
+import type { Memory, Page } from '../../state/store/memory.js'
 import { Header, HEADER_BYTES } from './columns.js'
 
 /** Each of the two parts gets an eighth more than it needs, and this much besides. */
-const SPARE_SECTION_BYTES = 64
-const SPARE_BUFFER_BYTES = 128
+const SPARE_SECTION_BYTES = 32
+const SPARE_BUFFER_BYTES = 64
 /** Up to this many bytes, a loop copies faster than a call. */
 const MAX_LOOP_COPY_BYTES = 160
 
@@ -15,9 +16,8 @@ const MAX_LOOP_COPY_BYTES = 160
  * changes so happen in place, in memory that was fetched along with the key.
  */
 export class KeyBlock {
-  view!: DataView
-  bytes!: Buffer
-  /** Where the block is in `view`. */
+  page: Page
+  /** Where the block is in its page. */
   start = 0
   /** The header's fields. The block's length is 0 if the key has none. */
   deadline = Infinity
@@ -29,7 +29,9 @@ export class KeyBlock {
   length = 0
   private cell: Address = 0
 
-  constructor(private readonly memory: Memory) {}
+  constructor(private readonly memory: Memory) {
+    this.page = memory.page(0)
+  }
 
   open(cell: Address): void {
     this.cell = cell
@@ -40,7 +42,8 @@ export class KeyBlock {
       return
     }
     this.locate()
-    const { view, start } = this
+    const { start } = this
+    const { view } = this.page
     this.deadline = view.getFloat64(start + Header.Deadline, true)
     this.sectionBytes = view.getInt32(start + Header.SectionBytes, true)
     this.bufferAt = view.getInt32(start + Header.BufferAt, true)
@@ -49,10 +52,10 @@ export class KeyBlock {
     this.compactAt = view.getInt32(start + Header.CompactAt, true)
   }
 
-  /** `at` is its position in `view`. */
+  /** `at` is its position in the page. */
   removeSection(at: number, bytes: number): void {
     const end = this.start + HEADER_BYTES + this.sectionBytes
-    if (at + bytes < end) this.bytes.copyWithin(at, at + bytes, end)
+    if (at + bytes < end) this.page.bytes.copyWithin(at, at + bytes, end)
     this.sectionBytes -= bytes
   }
 
@@ -63,12 +66,14 @@ export class KeyBlock {
   append(writer: ByteWriter, bufferBytes: number, earliest: number): void {
     const sectionBytes = writer.position - bufferBytes
     const dead = earliest - this.base
-    const [sections, buffer] = [this.sectionBytes + sectionBytes, this.bufferBytes + bufferBytes]
+    const sections = this.sectionBytes + sectionBytes
+    const buffer = this.bufferBytes + bufferBytes
     const fits = HEADER_BYTES + sections <= this.bufferAt && this.bufferAt + buffer <= this.length
     if (!fits || 4 * (sections + buffer - dead + SPARE_BUFFER_BYTES) < this.length)
       this.layOut(sections, buffer - dead, dead)
 
-    const { view, start } = this
+    const { start } = this
+    const { view } = this.page
     this.copyIn(start + this.bufferAt + this.bufferBytes, writer, 0, bufferBytes)
     this.copyIn(start + HEADER_BYTES + this.sectionBytes, writer, bufferBytes, sectionBytes)
     view.setFloat64(start + Header.Deadline, this.deadline, true)
@@ -90,12 +95,14 @@ export class KeyBlock {
     const bufferAt = (HEADER_BYTES + sections + (sections >> 3) + SPARE_SECTION_BYTES) & ~7
     const wanted = (bufferAt + buffer + (buffer >> 3) + SPARE_BUFFER_BYTES) & ~31
     const length = wanted > this.length || 2 * wanted < this.length ? wanted : this.length
-    const [from, kept] = [this.bufferAt + dead, this.bufferBytes - dead]
+    const from = this.bufferAt + dead
+    const kept = this.bufferBytes - dead
     if (length > this.length) this.resize(length)
-    const { bytes, start } = this
+    const { start } = this
+    const { bytes, view } = this.page
     if (kept > 0) bytes.copyWithin(start + bufferAt, start + from, start + from + kept)
-    zero(this.view, start + HEADER_BYTES + sections, start + bufferAt)
-    zero(this.view, start + bufferAt + buffer, start + length)
+    zero(view, start + HEADER_BYTES + sections, start + bufferAt)
+    zero(view, start + bufferAt + buffer, start + length)
     if (length < this.length) this.resize(length)
     this.bufferAt = bufferAt
     this.bufferBytes = kept
@@ -109,16 +116,17 @@ export class KeyBlock {
   }
 
   private locate(): void {
-    const { bytes, view, position } = this.memory.readerAt(this.memory.word(this.cell, 0), 0)
-    this.bytes = bytes
-    this.view = view
-    this.start = position
+    const address = this.memory.word(this.cell, 0)
+    this.page = this.memory.page(address)
+    this.start = (address & OFFSET_MASK) * 8
   }
 
   private copyIn(to: number, source: ByteWriter, from: number, length: number): void {
-    if (length > MAX_LOOP_COPY_BYTES) return void source.bytes.copy(this.bytes, to, from, from + length)
+    if (length > MAX_LOOP_COPY_BYTES) return void source.bytes.copy(this.page.bytes, to, from, from + length)
+    const target = this.page.view
+    const { view } = source
     // Both are whole words.
-    for (let at = 0; at < length; at += 4) this.view.setInt32(to + at, source.view.getInt32(from + at, true), true)
+    for (let at = 0; at < length; at += 4) target.setInt32(to + at, view.getInt32(from + at, true), true)
   }
 }
 

@@ -1,4 +1,5 @@
 import { ScratchList } from '../../base/scratch-list.js'
+import type { Candidates } from '../../patterns/pattern-index.js'
 import type { KeyedStore } from '../../state/store/keyed-store.js'
 import { MARK_SLOTS, MatchStore } from './match-store.js'
 import { type Nfa, Outcome } from './nfa.js'
@@ -21,9 +22,6 @@ export class ActivePattern {
     readonly isCovered: boolean,
   ) {}
 }
-
-/** The patterns that a record may start, or whose settled runs it may change. One may be there twice. */
-export type Candidates = Pick<ScratchList<ActivePattern>, 'items' | 'length'>
 
 export interface PartialMatchLimit {
   readonly limit: number
@@ -61,17 +59,18 @@ export class KeyMatcher {
   }
 
   /** Returns whether any run did change. */
-  process(slot: number, record: unknown, time: number, candidates: Candidates): boolean {
+  process(slot: number, record: unknown, time: number, { starting, continuing }: Candidates<ActivePattern>): boolean {
     const { matches, marks, patterns } = this
     const { loaded, buffer } = matches
     const visit = ++this.visits
-    for (let at = 0; at < candidates.length; at++) marks[candidates.items[at].generation & (MARK_SLOTS - 1)] = visit
+    this.mark(starting, visit)
+    this.mark(continuing, visit)
     matches.open(slot)
     matches.load(time, marks, visit | 0)
     this.findPatterns(visit)
     buffer.setCurrent(record, time)
-    for (let at = 0; at < candidates.length; at++) {
-      const pattern = candidates.items[at]
+    for (let at = 0; at < starting.length; at++) {
+      const pattern = starting.items[at]
       if (pattern.visit === visit) continue
       pattern.visit = visit
       if (!pattern.nfa.mayStart()) continue
@@ -111,6 +110,10 @@ export class KeyMatcher {
     }
     this.save(slot)
     if (hasDropped) matches.compact()
+  }
+
+  private mark({ items, length }: ScratchList<ActivePattern>, visit: number): void {
+    for (let at = 0; at < length; at++) this.marks[items[at].generation & (MARK_SLOTS - 1)] = visit
   }
 
   private findPatterns(visit: number): void {

@@ -41,7 +41,7 @@ export class MatchStore implements NodeSource {
   deadlineBefore = Infinity
   private readonly memory: Memory
   private readonly block: KeyBlock
-  /** Where each of the first of `loaded` is in the block's view. */
+  /** Where each of the first of `loaded` is in the block's page. */
   private readonly positions = new ScratchList<number>()
   /** Of the sections that were not loaded. */
   private otherDeadline = Infinity
@@ -73,7 +73,8 @@ export class MatchStore implements NodeSource {
   /** Loads the sections that are due by `time`. With `marks`, also those that are unsettled or whose generation has `mark`. */
   load(time: number, marks?: Int32Array, mark = 0): void {
     const { block, loaded, positions } = this
-    const { view, start } = block
+    const { start } = block
+    const { view } = block.page
     const end = start + HEADER_BYTES + block.sectionBytes
     let otherDeadline = Infinity
     let otherEarliest = 2 ** 31 - 1
@@ -91,7 +92,7 @@ export class MatchStore implements NodeSource {
     }
     this.otherDeadline = otherDeadline
     this.otherEarliest = otherEarliest
-    this.buffer.open(block, block.start + block.bufferAt, block.base, block.bufferBytes)
+    this.buffer.open(block.page, block.start + block.bufferAt, block.base, block.bufferBytes)
   }
 
   /** Stores the loaded runs that have changed, and the current record if one of them holds it. */
@@ -117,7 +118,7 @@ export class MatchStore implements NodeSource {
     }
     for (let index = positions.length - 1; index >= 0; index--) {
       const at = positions.items[index]
-      if (loaded.items[index].isChanged) block.removeSection(at, sectionBytes(block.view, at))
+      if (loaded.items[index].isChanged) block.removeSection(at, sectionBytes(block.page.view, at))
     }
     if (block.sectionBytes + writer.position === 0) return block.clear()
     block.deadline = deadline

@@ -1,6 +1,7 @@
 import type { StateDescriptor } from '../../api/state.js'
 import { show, UsageError } from '../../base/errors.js'
 import type { TimeDomain } from '../../base/values.js'
+import type { Candidates } from '../../patterns/pattern-index.js'
 import { DeclaredStates } from '../../state/handles/declared-states.js'
 import { NO_RECORD, requireTimestamp } from '../core/failures.js'
 import { checkIgnored } from '../core/ignored-results.js'
@@ -8,16 +9,16 @@ import { KeyedOperator } from '../core/keyed-operator.js'
 import { type Batch, BATCH_SIZE } from '../core/messages.js'
 import type { Barrier, OperatorSetup, SavedState, Snapshot } from '../core/setup.js'
 import type { Legend, PatternFigures, PatternSource } from './pattern-source.js'
-import { type ActivePattern, type Candidates, KeyMatcher, type MatchListener } from './key-matcher.js'
+import { type ActivePattern, KeyMatcher, type MatchListener } from './key-matcher.js'
 import type { PatternContext } from './match-context.js'
 import type { MatchSpec } from './pattern-spec.js'
 import type { Run } from './run.js'
 import { WaitingRecords } from './waiting-records.js'
 
-/** Due records are matched in batches of at most this many. */
+/** A turn matches at most this many due records. */
 const RECORDS_PER_TURN = 2 * BATCH_SIZE
-/** Their keys are looked up this many at a time, so that what that fetches is still in the processor's cache when it is used. */
-const RECORDS_PER_LOOKUP = 256
+/** They go to the store in batches of this many, so that what that fetches is still in the processor's cache when it is used. */
+const RECORDS_PER_LOOKUP = 128
 
 /**
  * Matches patterns against each key's records. In event time those wait for the watermark, and one at or below it is late. A
@@ -66,7 +67,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
   abstract conditionThrew(pattern: ActivePattern, error: unknown, record: unknown): void
   abstract legend(): Legend
   abstract patternFigures(): PatternFigures[]
-  protected abstract candidatesFor(record: unknown): Candidates
+  protected abstract candidatesFor(record: unknown): Candidates<ActivePattern>
   protected abstract contextFor(pattern: ActivePattern): PatternContext
   /** How messages refer to the pattern. */
   protected abstract nameOf(pattern: ActivePattern): string
@@ -277,6 +278,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
       }
       this.endCallback(NO_RECORD)
     }
+    store.endBatch()
   }
 
   /** Returns whether the key's runs have changed. */

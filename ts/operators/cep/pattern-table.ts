@@ -1,13 +1,13 @@
 import { MapStateDescriptor } from '../../api/state.js'
 import { messageOf, show, UsageError } from '../../base/errors.js'
-import { ScratchList } from '../../base/scratch-list.js'
+
 import { parsePattern, type ParsedPattern } from '../../patterns/json.js'
 import type { PatternJSON, Predicates } from '../../patterns/json-types.js'
 import { outlineOf } from '../../patterns/outline.js'
-import { isCovered, PatternIndex } from '../../patterns/pattern-index.js'
+import { Candidates, isCovered, PatternIndex } from '../../patterns/pattern-index.js'
 import { BroadcastTables } from '../../state/broadcast/tables.js'
 import type { Clock } from '../core/setup.js'
-import { ActivePattern, type Candidates } from './key-matcher.js'
+import { ActivePattern } from './key-matcher.js'
 import { Nfa } from './nfa.js'
 import type { SharedBuffer } from './shared-buffer.js'
 
@@ -98,13 +98,13 @@ export class PatternTable {
     return old !== undefined
   }
 
-  candidatesFor(record: unknown): Candidates {
+  candidatesFor(record: unknown): Candidates<DynamicPattern> {
     this.index ??= new PatternIndex([...this.byId.values()].toSorted((a, b) => (a.id < b.id ? -1 : 1)))
     try {
       return this.index.find(record)
     } catch {
       // A getter of the record has thrown. It will again for the patterns that read it, which then report it.
-      return new ScratchList(...this.byId.values())
+      return Candidates.all(this.byId.values())
     }
   }
 

@@ -6,12 +6,6 @@ import type { Operator } from '../core/operator.js'
 const MAX_IDS = 2000
 const MAX_KEPT_CHARACTERS = 1000
 
-const CODES = {
-  invalid: 'BAD_PATTERN',
-  'predicate-threw': 'PREDICATE_THREW',
-  'too-many-partial-matches': 'TOO_MANY_PARTIAL_MATCHES',
-} as const
-
 export interface ProblemSettings {
   readonly onProblem: 'report' | 'fail'
   readonly problemTag: string | undefined
@@ -39,7 +33,7 @@ export class ProblemReporter {
     const { kind, patternId, message } = problem
     const subject = patternId === undefined ? 'a change of patterns' : `the pattern ${show(patternId)}`
     if (this.settings.onProblem === 'fail')
-      throw new UsageError(CODES[kind], `There is a problem with ${subject}. ${message}`, { cause })
+      throw failureFor(kind, `There is a problem with ${subject}. ${message}`, cause)
 
     operator.metrics.count('patternProblems')
     const output = outputs.side(this.settings.problemTag)
@@ -47,7 +41,12 @@ export class ProblemReporter {
     if (!byId.has(patternId) && byId.size >= MAX_IDS) return
     const count = (byId.get(patternId)?.count ?? 0) + 1
     byId.set(patternId, { count, last: { at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) } })
-    const code = kind === 'too-many-partial-matches' ? 'PARTIAL_MATCHES_DROPPED' : 'PATTERN_PROBLEM'
-    job.warn(node, code, `has a problem with ${subject}. ${message}`, `${kind} ${subject}`)
+    job.warn(node, 'PATTERN_PROBLEM', `has a problem with ${subject}. ${message}`, `${kind} ${subject}`)
   }
+}
+
+function failureFor(kind: PatternProblem['kind'], message: string, cause: unknown): UsageError {
+  if (kind === 'invalid') return new UsageError('BAD_PATTERN', message)
+  if (kind === 'predicate-threw') return new UsageError('PREDICATE_THREW', message, { cause })
+  return new UsageError('TOO_MANY_PARTIAL_MATCHES', message)
 }

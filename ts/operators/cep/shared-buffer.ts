@@ -29,7 +29,7 @@ export class SharedBuffer {
   currentTime = NaN
   currentNumber = 0
   private readonly reader = new ValueReader()
-  private source: Pick<ByteReader, 'bytes' | 'view'> = this.reader
+  private source!: Pick<ByteReader, 'bytes' | 'view'>
   /** What to add to an offset for its position in the source. */
   private shift = 0
   // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
