@@ -11,6 +11,7 @@ const models = [
   'patterns',
   'sliding-folds',
   'timers',
+  'triggers',
   'windows',
 ]
 
