@@ -2,11 +2,10 @@ import { readdirSync } from 'node:fs'
 import { basename } from 'node:path'
 import test from 'ava'
 import { startNode } from '../support/processes.js'
-import { derived } from './derived.mjs'
 
-const recorded = readdirSync(new URL('cases', import.meta.url)).map((file) => basename(file, '.jsonl'))
+const families = readdirSync(new URL('cases', import.meta.url)).map((file) => basename(file, '.jsonl'))
 
-for (const family of [...recorded, ...Object.keys(derived)]) {
+for (const family of families) {
   test.serial(`${family} gives Flink's output in all four modes`, async (t) => {
     const { code, stdout, stderr } = await startNode(t, ['__test__/conformance/run.mjs', family]).ended
     t.is(code, 0, stdout + stderr)

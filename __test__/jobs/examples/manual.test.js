@@ -1,13 +1,10 @@
 // The whole programs that the README and the manual show.
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import test from 'ava'
 import { root, temporaryFolder } from '../../support/folders.js'
 import { afterStartLine, startNode, tailrace } from '../../support/processes.js'
 import { anchorsOf, linksOf, PAGES, projectOf } from './manual-pages.js'
-
-const programsIn = (page) =>
-  Array.from(readFileSync(join(root, page), 'utf8').matchAll(/```[jt]s\n(.*?)```/gs), ([, code]) => code)
 
 /** A user's project with these files. */
 function project(t, files) {
@@ -19,7 +16,7 @@ function project(t, files) {
 }
 
 test("the README's job alerts on the data of tailrace init, and does not again when it is run again", async (t) => {
-  const where = project(t, { 'alerts.ts': programsIn('README.md')[0] })
+  const where = project(t, { 'alerts.ts': projectOf('README.md').files['alerts.ts'] })
   symlinkSync(join(root, 'templates/data'), join(where.cwd, 'data'))
   const run = () => tailrace(t, ['run', 'alerts.ts', '--parallelism', '2', '--checkpoint-dir', 'checkpoints'], where)
   const first = await run()
@@ -54,7 +51,7 @@ test('the code of the README and the manual compiles', async (t) => {
   }
 })
 
-for (const page of withCode) {
+for (const page of ['README.md', ...withCode]) {
   test(`the code of ${page} runs, and prints what the page says`, async (t) => {
     const { files, commands } = projectOf(page)
     const where = project(t, { ...ES_MODULES, ...files })
