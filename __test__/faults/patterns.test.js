@@ -20,7 +20,7 @@ test.serial('matches are exact through SIGKILLs and rescales on threads, while t
   const [faultless, output, checkpoints] = range(3).map(() => temporaryFolder(t))
   t.is(await runCli(t, 'patterns', ['--', faultless]).exit, 0)
   const kinds = new Set(committed(faultless).map((line) => line.split(' ', 2).join(' ')))
-  t.is(kinds.size, 7)
+  t.is(kinds.size, 8)
 
   const flags = ['--checkpoint-dir', checkpoints, '--checkpoint-interval', '15ms']
   for (const [life, parallelism] of [2, 3, 1, 4, 2].entries()) {

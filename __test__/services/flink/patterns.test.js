@@ -6,7 +6,7 @@ import { tailrace } from '../../support/processes.js'
 
 test.beforeEach(freshCluster)
 
-test('partial matches and changing patterns go through a savepoint and a rescale', async (t) => {
+test('partial matches, changing patterns and triggers go through a savepoint and a rescale', async (t) => {
   const [folder, local, job] = [temporaryFolder(t), temporaryFolder(t), moduleAt('patterns')]
   succeeded(t, await tailrace(t, ['run', job, '--', join(local, 'out')]))
 

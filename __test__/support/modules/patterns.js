@@ -1,7 +1,16 @@
-// A fixed pattern and patterns that change, into files. Its output depends on its input alone. With `cut` its sources wait
+// A fixed pattern, patterns that change and a triggered window, into files. Its output depends on its input alone. With `cut` its sources wait
 // at that time, so that a test can take a savepoint there.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { defineJob, fileSink, lines, OutputTag, WatermarkStrategy } from 'tailrace'
+import {
+  defineJob,
+  fileSink,
+  lines,
+  OutputTag,
+  ReducingStateDescriptor,
+  TimeEvictor,
+  TumblingEventTimeWindows,
+  WatermarkStrategy,
+} from 'tailrace'
 import { CEP, Pattern } from 'tailrace/cep'
 
 const END = 24_000
@@ -55,6 +64,31 @@ export function matchAll(records, changes) {
   return fixed.uid('fixed').union(changing.uid('changing'), changing.getSideOutput(TIMEOUTS))
 }
 
+const COUNT = new ReducingStateDescriptor('count', (a, b) => a + b)
+
+/** Fires at the end of a window that has had an even number of records. */
+const ifEven = {
+  onElement(_record, _time, window, ctx) {
+    ctx.getState(COUNT).add(1)
+    ctx.registerEventTimeTimer(window.maxTimestamp())
+    return 'continue'
+  },
+  onEventTime: (_time, _window, ctx) => (ctx.getState(COUNT).get() % 2 === 0 ? 'fire' : 'continue'),
+}
+
+function triggered(records) {
+  const windows = records.keyBy(({ key }) => key).window(TumblingEventTimeWindows.of(700))
+  return windows
+    .trigger(ifEven)
+    .evictor(TimeEvictor.of(300))
+    .process(({ length }, ctx, out) => {
+      const total = ctx.globalState().getState(COUNT)
+      total.add(length)
+      out.collect(`window even ${ctx.key} ${ctx.start} ${total.get()}`)
+    })
+    .uid('windows')
+}
+
 export default defineJob(
   (env, [output, pause = 0, cut = Infinity]) => {
     const byTime = WatermarkStrategy.forMonotonousTimestamps({ timestamp: ({ time }) => time, every: 5 })
@@ -62,6 +96,7 @@ export default defineJob(
       env.fromSource(timeline({ ...shape, pause: Number(pause), cut: Number(cut) }, make), byTime).uid(uid)
     const records = read('records', { splits: 3, every: 2 }, recordAt)
     matchAll(records, read('changes', { splits: 1, every: 500 }, changeAt))
+      .union(triggered(records))
       .sinkTo(fileSink(output, lines()))
       .uid('lines')
   },
