@@ -1,4 +1,4 @@
-import { justBefore } from '../../base/adjacent-numbers.js'
+import { justAfter, justBefore } from '../../base/adjacent-numbers.js'
 import { messageOf, show } from '../../base/errors.js'
 import type { TimeDomain } from '../../base/values.js'
 import type { BroadcastOrdering } from '../../graph/operator-info.js'
@@ -25,6 +25,9 @@ import { ProblemReporter, type ProblemSettings } from './problem-reporter.js'
 
 /** After a sweep of all keys, the next waits this many times as long as that took. */
 const SWEEP_PAUSE_FACTOR = 20
+
+/** An id is a key of the broadcast state, and this many characters of any kind fit one. */
+const MAX_ID_LENGTH = 10_000
 
 export interface DynamicPatternsSpec extends MatchSpec, ProblemSettings {
   readonly ordering: BroadcastOrdering
@@ -150,9 +153,9 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
   /** A change holds from its time on, so all that is due before then comes first. */
   protected override fire(domain: TimeDomain, upTo: number, limit: number): boolean {
     const { pending } = this
-    while (domain === 'event-time' && pending.earliest <= upTo) {
+    while (domain === 'event-time' && pending.earliest <= justAfter(upTo)) {
       const time = pending.earliest
-      if (!this.advanceTo(domain, justBefore(time), time - 1, limit)) return false
+      if (!this.advanceTo(domain, justBefore(time), time > upTo ? upTo : time - 1, limit)) return false
       this.apply(pending.pop())
     }
     return super.fire(domain, upTo, limit)
@@ -175,6 +178,12 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
       const form = 'A change must be { id, pattern }, where `id` is a string, and `pattern` is a pattern or null.'
       return this.refuse(typeof id === 'string' ? id : undefined, `${form} ${fault}.`, record)
     }
+    if (id.length > MAX_ID_LENGTH && json !== null)
+      return this.refuse(
+        undefined,
+        `A pattern's id has ${id.length} characters, and may have ${MAX_ID_LENGTH}.`,
+        record,
+      )
     let pattern: DynamicPattern | undefined
     try {
       pattern = json === null ? undefined : this.table.compile(id, this.changes + 1, json)
@@ -182,9 +191,12 @@ class DynamicPatternsOperator extends PatternOperator<DynamicPatternsSpec> imple
       return this.refuse(id, messageOf(error), record)
     }
     const change = { id, number: ++this.changes, pattern, time, record }
-    const waits = this.spec.ordering === 'event-time'
-    if (waits) change.time = requireTimestamp(time, "'event-time' ordering", this.node)
-    if (waits && change.time > this.eventTime.watermark) this.pending.push(change)
+    if (this.spec.ordering !== 'event-time') return this.apply(change)
+    const { watermark } = this.eventTime
+    change.time = requireTimestamp(time, "'event-time' ordering", this.node)
+    if (change.time > watermark) this.pending.push(change)
+    // A barrier can bring a late change amid firing. It must not overtake the changes and records that are due.
+    else if (this.busy) this.pending.push({ ...change, time: justAfter(watermark) })
     else this.apply(change)
   }
 

@@ -5,6 +5,10 @@ import { MARK_SLOTS, MatchStore } from './match-store.js'
 import { type Nfa, Outcome } from './nfa.js'
 import { NO_RUNS, type Run, Runs } from './run.js'
 
+/** Runs that begin at each record of a loop share no nodes, so their nodes grow as the square of their number. */
+const NODES_PER_RUN = 100
+const MIN_NODE_LIMIT = 1_000_000
+
 /** A pattern in force, in one task. */
 export class ActivePattern {
   /** In this task and attempt. */
@@ -36,7 +40,7 @@ export interface MatchListener {
   timedOut(pattern: ActivePattern, run: Run): void
   conditionThrew(pattern: ActivePattern, error: unknown, record: unknown): void
   /** `dropped` is 0 if the job must fail instead. */
-  exceeded(pattern: ActivePattern, dropped: number, record: unknown): void
+  exceeded(pattern: ActivePattern, limit: string, dropped: number, record: unknown): void
 }
 
 /** Matches one key at a time against the patterns that a record concerns, or whose deadlines are due. It sets no timers. */
@@ -79,6 +83,7 @@ export class KeyMatcher {
     }
     this.stepAll(time, true)
     this.save(slot)
+    if (matches.keptNodes > MIN_NODE_LIMIT) this.boundNodes(slot, time)
     buffer.current = undefined
     return this.isChanged
   }
@@ -165,10 +170,39 @@ export class KeyMatcher {
       }
       if (runs.partial.length + runs.held.length > this.limit.limit) {
         if (this.limit.whenExceeded === 'drop-oldest') nfa.dropOldest(runs, this.limit.limit, outcome)
-        listener.exceeded(pattern, outcome.dropped, buffer.current)
+        listener.exceeded(pattern, `${this.limit.limit} partial matches`, outcome.dropped, buffer.current)
       }
     } else nfa.advanceTime(runs, time, outcome)
+    this.conclude(pattern, runs, time)
+  }
 
+  /** Only a compaction counts nodes, so a pattern may pass their limit by as much again before this follows one. */
+  private boundNodes(slot: number, time: number): void {
+    const { matches, outcome } = this
+    const { loaded, buffer } = matches
+    const maxNodes = Math.max(MIN_NODE_LIMIT, NODES_PER_RUN * this.limit.limit)
+    const limit = `${maxNodes} records in its partial matches`
+    matches.load(Infinity)
+    this.findPatterns(++this.visits)
+    for (const [at, runs] of loaded.toArray().entries()) {
+      const pattern = this.patterns[at]
+      if (pattern === undefined) continue
+      outcome.clear()
+      while (buffer.countNodes([...runs.partial, ...runs.held]) > maxNodes) {
+        if (this.limit.whenExceeded === 'fail') return this.listener.exceeded(pattern, limit, 0, buffer.current)
+        pattern.nfa.dropOldest(runs, (runs.partial.length + runs.held.length) >> 1, outcome)
+      }
+      if (outcome.dropped > 0) this.listener.exceeded(pattern, limit, outcome.dropped, buffer.current)
+      this.conclude(pattern, runs, time)
+    }
+    this.isChanged = true
+    this.save(slot)
+    matches.compact()
+  }
+
+  /** Tells the listener of the `outcome`. */
+  private conclude(pattern: ActivePattern, runs: Runs, time: number): void {
+    const { outcome, listener } = this
     if (runs.isChanged) {
       this.isChanged = true
       this.summarize(pattern, runs)

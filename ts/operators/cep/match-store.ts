@@ -39,7 +39,10 @@ export class MatchStore implements NodeSource {
   readonly loaded = new ScratchList<Runs>()
   /** The open key's earliest deadline, as `open` found it. */
   deadlineBefore = Infinity
+  /** How many nodes a compaction has kept since `open`, or 0. */
+  keptNodes = 0
   private readonly memory: Memory
+
   private readonly block: KeyBlock
   /** Where each of the first of `loaded` is in the block's page. */
   private readonly positions = new ScratchList<number>()
@@ -68,6 +71,7 @@ export class MatchStore implements NodeSource {
   open(slot: number): void {
     this.block.open(this.column.cell(slot))
     this.deadlineBefore = this.block.deadline
+    this.keptNodes = 0
   }
 
   /** Loads the sections that are due by `time`. With `marks`, also those that are unsettled or whose generation has `mark`. */
@@ -140,11 +144,12 @@ export class MatchStore implements NodeSource {
     this.load(Infinity)
     const all = this.loaded.toArray()
     writer.reset()
-    const moved = this.buffer.compactInto(
+    const { moved, nodes } = this.buffer.compactInto(
       writer,
       all.flatMap(({ partial, held }) => [...partial, ...held]),
     )
     const bufferBytes = writer.position
+    this.keptNodes = nodes
     for (const runs of all) {
       runs.partial = runs.partial.map(moved)
       runs.held = runs.held.map(moved)

@@ -124,8 +124,8 @@ export abstract class PatternOperator<Spec extends MatchSpec>
     }
   }
 
-  exceeded(pattern: ActivePattern, dropped: number, record: unknown): void {
-    const problem = `${this.nameOf(pattern)} has more than ${this.spec.limit} partial matches for the key ${show(this.currentKey())}.`
+  exceeded(pattern: ActivePattern, limit: string, dropped: number, record: unknown): void {
+    const problem = `${this.nameOf(pattern)} has more than ${limit} for the key ${show(this.currentKey())}.`
     const advice = 'Narrow its conditions, give it a shorter within or a skip strategy, or raise maxPartialMatches().'
     if (dropped === 0) throw new UsageError('TOO_MANY_PARTIAL_MATCHES', `${problem} ${advice}`)
     this.metrics.count('partialMatchesDropped', dropped)
@@ -184,6 +184,8 @@ export abstract class PatternOperator<Spec extends MatchSpec>
       if (left-- === 0 || outputs.main.gathered > BATCH_SIZE || outputs.isTurnOver())
         return this.moveTimer(slot, Infinity)
       const record = waiting.takeFirst(slot)
+      this.countInTurn()
+
       try {
         this.match(slot, record, time)
       } catch (error) {
@@ -268,6 +270,7 @@ export abstract class PatternOperator<Spec extends MatchSpec>
       const time = arrivals.nextTime()
       const record = arrivals.takeNext()
       store.select(slot, time)
+      this.countInTurn()
       try {
         // A stored record may be due before this one, so the key's timer sees to both.
         if (waiting.earliestOf(slot) < Infinity) this.storeWaiting(slot, record, time)

@@ -11,6 +11,10 @@ import { ActivePattern } from './key-matcher.js'
 import { Nfa } from './nfa.js'
 import type { SharedBuffer } from './shared-buffer.js'
 
+/** An index of more patterns than this is built anew only once as many records have come as would pay for that. */
+const FEW_PATTERNS = 32
+const RECORDS_WORTH_AN_INDEX = 256
+
 /** An entry of the broadcast state. */
 export interface SavedPattern {
   readonly generation: number
@@ -39,8 +43,9 @@ export class PatternTable {
   readonly byId = new Map<string, DynamicPattern>()
   /** Also has those that wait to come into force: after a rescale, a task may get keys for which they already have. */
   readonly byGeneration = new Map<number, DynamicPattern>()
-  /** Built for the first record after a change. */
+  /** A change ends it. */
   private index: PatternIndex<DynamicPattern> | undefined = undefined
+  private recordsWithoutIndex = 0
 
   constructor(
     private readonly predicates: Predicates<unknown>,
@@ -84,6 +89,7 @@ export class PatternTable {
   /** Puts a pattern in force, or without one withdraws the id. Returns whether that has ended another. */
   put(id: string, pattern: DynamicPattern | undefined): boolean {
     const old = this.byId.get(id)
+    if (old === undefined && pattern === undefined) return false
     if (old !== undefined && old.identity === pattern?.identity) {
       old.json = pattern.json
       this.discard(pattern)
@@ -94,11 +100,18 @@ export class PatternTable {
     if (pattern === undefined) this.byId.delete(id)
     else this.byId.set(id, pattern)
     this.index = undefined
+    this.recordsWithoutIndex = 0
     this.write(id, pattern)
     return old !== undefined
   }
 
   candidatesFor(record: unknown): Candidates<DynamicPattern> {
+    if (
+      this.index === undefined &&
+      this.byId.size > FEW_PATTERNS &&
+      this.recordsWithoutIndex++ < RECORDS_WORTH_AN_INDEX
+    )
+      return Candidates.all(this.byId.values())
     this.index ??= new PatternIndex([...this.byId.values()].toSorted((a, b) => (a.id < b.id ? -1 : 1)))
     try {
       return this.index.find(record)

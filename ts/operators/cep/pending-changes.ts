@@ -1,4 +1,5 @@
 // Under 'event-time' ordering: the changes of patterns that wait for their time.
+import { justAfter } from '../../base/adjacent-numbers.js'
 import { MinHeap } from '../../base/min-heap.js'
 import { BootstrapOrdering } from '../broadcast/bootstrap-ordering.js'
 import type { HeldRecord } from '../core/held-records.js'
@@ -65,8 +66,9 @@ export class ChangeOrdering extends BootstrapOrdering {
     super(operator, false)
   }
 
+  /** A late change waits just after the watermark. */
   override holdsBroadcastUpTo(time: number): boolean {
-    return this.pending.earliest <= time
+    return this.pending.earliest <= justAfter(time)
   }
 
   override restore(saved: SavedState): void {

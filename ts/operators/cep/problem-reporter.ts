@@ -2,7 +2,7 @@ import { show, UsageError } from '../../base/errors.js'
 import type { PatternProblem } from '../../patterns/stream-types.js'
 import type { Operator } from '../core/operator.js'
 
-/** Ids come from data, so only this many of them are told apart in warnings and on the dashboard. */
+/** Ids come from data, so only this many are told apart. Past that, a pattern in force takes the place of the oldest. */
 const MAX_IDS = 2000
 const MAX_KEPT_CHARACTERS = 1000
 
@@ -38,7 +38,12 @@ export class ProblemReporter {
     operator.metrics.count('patternProblems')
     const output = outputs.side(this.settings.problemTag)
     if (output !== undefined) outputs.emitAside(output, problem)
-    if (!byId.has(patternId) && byId.size >= MAX_IDS) return
+    if (!byId.has(patternId) && byId.size >= MAX_IDS) {
+      const notice = `has had problems with ${MAX_IDS} ids. Invalid changes of others are counted, but cause no warning.`
+      if (kind === 'invalid') return job.warn(node, 'PATTERN_PROBLEM', notice, 'too many ids')
+      byId.delete(byId.keys().next().value)
+    }
+
     const count = (byId.get(patternId)?.count ?? 0) + 1
     byId.set(patternId, { count, last: { at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) } })
     job.warn(node, 'PATTERN_PROBLEM', `has a problem with ${subject}. ${message}`, `${kind} ${subject}`)

@@ -12,6 +12,8 @@ const PREVIOUS = 0
 const RECORD = 4
 const STEP = 8
 export const NODE_BYTES = 12
+const IS_NODE = 1
+const IS_RECORD = 2
 
 /** Decoded records are remembered in a table of this many, by their offsets. */
 const DECODED_SLOTS = 1 << 14
@@ -32,6 +34,8 @@ export class SharedBuffer {
   private source!: Pick<ByteReader, 'bytes' | 'view'>
   /** What to add to an offset for its position in the source. */
   private shift = 0
+  private base = 0
+
   // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
   private readonly decoded = new Array<unknown>(DECODED_SLOTS)
   private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
@@ -45,7 +49,9 @@ export class SharedBuffer {
       this.decoded[slot] = undefined
       this.decodedOffsets[slot] = NONE
     }
+    this.base = base
     this.end = base + length
+
     this.source = source
     this.shift = position - base
   }
@@ -134,30 +140,51 @@ export class SharedBuffer {
     return { offsets: offsets.toReversed(), steps: steps.toReversed() }
   }
 
-  /**
-   * Writes a new log of only what those runs hold, in the same order, and returns the function that gives each run with its
-   * new offsets. None may have taken the current record. It costs O(n log n) in what is kept.
-   */
-  compactInto(writer: ByteWriter, runs: readonly Run[]): (run: Run) => Run {
-    const isNode = new Map<number, boolean>()
-    for (const { last } of runs)
-      for (let node = last; node !== NONE && !isNode.has(node); node = this.previous(node))
-        isNode.set(node, true).set(this.offsetOf(node), false)
+  /** How many nodes those runs have between them. */
+  countNodes(runs: readonly Run[]): number {
+    return this.markEntries(runs).nodes
+  }
 
-    const moved = new Map([[NONE, NONE]])
-    for (const offset of Int32Array.from(isNode.keys()).toSorted()) {
-      moved.set(offset, writer.position)
-      if (isNode.get(offset)) {
-        writeNode(writer, moved.get(this.previous(offset))!, moved.get(this.offsetOf(offset))!, this.stepOf(offset))
+  /**
+   * Writes a new log of only what those runs hold, in the same order. `moved` gives each run with its new offsets. None may
+   * have taken the current record. It costs time and memory in proportion to the old log.
+   */
+  compactInto(writer: ByteWriter, runs: readonly Run[]): { moved: (run: Run) => Run; nodes: number } {
+    const { base, source } = this
+    const { words, nodes } = this.markEntries(runs)
+    // An entry refers only to earlier ones, whose marks have become their new offsets by then.
+    const newOffset = (offset: number): number => (offset === NONE ? NONE : words[(offset - base) >> 2])
+    for (let word = 0; word < words.length; word++) {
+      const mark = words[word]
+      if (mark === 0) continue
+      const offset = base + 4 * word
+      words[word] = writer.position
+      if (mark === IS_NODE) {
+        writeNode(writer, newOffset(this.previous(offset)), newOffset(this.offsetOf(offset)), this.stepOf(offset))
       } else {
         const from = offset + this.shift
-        const bytes = VALUE + this.source.view.getInt32(from + VALUE_LENGTH, true)
+        const bytes = VALUE + source.view.getInt32(from + VALUE_LENGTH, true)
         writer.reserve(bytes)
-        writer.position += this.source.bytes.copy(writer.bytes, writer.position, from, from + bytes)
+        writer.position += source.bytes.copy(writer.bytes, writer.position, from, from + bytes)
       }
     }
-    return ({ first, began, last, step, count, flags }) =>
-      new Run(moved.get(first)!, began, moved.get(last)!, NONE, step, count, flags)
+    const moved = ({ first, began, last, step, count, flags }: Run): Run =>
+      new Run(newOffset(first), began, newOffset(last), NONE, step, count, flags)
+    return { moved, nodes }
+  }
+
+  /** `words` has a mark for each word of the log at which an entry of those runs begins. */
+  private markEntries(runs: readonly Run[]): { words: Int32Array; nodes: number } {
+    const { base } = this
+    const words = new Int32Array((this.end - base) >> 2)
+    let nodes = 0
+    for (const { last } of runs) {
+      for (let node = last; node !== NONE && words[(node - base) >> 2] === 0; node = this.previous(node), nodes++) {
+        words[(node - base) >> 2] = IS_NODE
+        words[(this.offsetOf(node) - base) >> 2] = IS_RECORD
+      }
+    }
+    return { words, nodes }
   }
 }
 
