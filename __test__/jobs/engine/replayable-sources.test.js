@@ -1,8 +1,8 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { ListStateDescriptor } from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
-import { failingOnce, hosted, inline, logSource, memorySink, onDemand } from '../../support/jobs.js'
+import { failingOnce, hosted, inline, logSource, memorySink, onDemand, run } from '../../support/jobs.js'
 import { range, sorted } from '../../support/lists.js'
 import { NEVER, steady, until } from '../../support/waiting.js'
 
@@ -190,4 +190,50 @@ test('the list of a source function is unclaimed if another kind of source takes
   await job.checkpoint()
   const { cause } = await t.throwsAsync(job.restart({ build: (env) => void env.fromSource(logSource({})).uid('in') }))
   t.is(cause.code, 'TAILRACE_UNCLAIMED_STATE')
+})
+
+/** The first attempt fails on record 0, while `run` is in `stall`. `take` gets each later number. */
+function restarted(t, stall, take) {
+  const sink = memorySink()
+  let attempts = 0
+  const source = counter(4, {
+    async run(ctx) {
+      const isFirst = ++attempts === 1
+      while (this.next < 4 && !ctx.signal.aborted) {
+        const { next } = this
+        if (next === 1) await (isFirst ? stall() : sleep(400))
+        take(ctx, next)
+        this.next++
+      }
+    },
+  })
+  const options = { checkpointing: onDemand(t), restart: { attempts: 1, delay: 1 } }
+  return run(t, (env) => env.addSource(source).map(failingOnce()).sinkTo(sink), options).then(() => sink.output())
+}
+
+test('a run that outlives its attempt does not move the position of the next', async (t) => {
+  const heedless = (ctx, n) => ctx.collect(n)
+  const careful = (ctx, n) => ctx.signal.aborted || ctx.collect(n)
+  for (const take of [heedless, careful]) t.deepEqual(await restarted(t, () => sleep(300), take), range(4))
+})
+
+test('a restart fails if the earlier run of the same object does not return', async (t) => {
+  const result = restarted(
+    t,
+    () => NEVER,
+    (ctx, n) => ctx.collect(n),
+  )
+  await t.throwsAsync(result, { message: /run\(\) of an earlier attempt has not returned after 5 s/ })
+})
+
+test("after its attempt has closed, collect throws the signal's reason only in a function with snapshotState", async (t) => {
+  for (const snapshotState of [() => {}, undefined]) {
+    let context
+    const source = { run: (ctx) => ((context = ctx), NEVER), snapshotState }
+    const job = await inline(t, (env) => env.addSource(source).sinkTo(memorySink()))
+    await until(() => context !== undefined)
+    await job.cancel()
+    if (snapshotState === undefined) t.notThrows(() => context.collect(1))
+    else t.throws(() => context.collect(1), { any: true, is: context.signal.reason })
+  }
 })
