@@ -3,7 +3,18 @@ import test from 'ava'
 import * as tailrace from 'tailrace'
 import { startTestJob } from 'tailrace/testing'
 import { temporaryFolder } from '../../support/folders.js'
-import { COUNT, hosted, HOUR, inline, logSource, memorySink, metricsOf, onDemand, run } from '../../support/jobs.js'
+import {
+  COUNT,
+  failingOnce,
+  hosted,
+  HOUR,
+  inline,
+  logSource,
+  memorySink,
+  metricsOf,
+  onDemand,
+  run,
+} from '../../support/jobs.js'
 import { range } from '../../support/lists.js'
 import { gate, NEVER, steady, until } from '../../support/waiting.js'
 
@@ -188,10 +199,48 @@ test('a misuse fails the job, and says what to change', async (t) => {
     snapshotState: () => kept.value(),
   }
   t.is((await failure(keyed)).code, 'TAILRACE_NO_CURRENT_KEY')
-  await t.throwsAsync(startTestJob(plain({ processElement() {}, snapshotState: 1 })), {
-    message: /snapshotState must be a function/,
-  })
 })
+
+for (const name of ['initializeState', 'snapshotState', 'notifyCheckpointComplete']) {
+  test(`a field named ${name} is not called, at the start or at a restart`, async (t) => {
+    const fields = [
+      () => ({ [name]: null }),
+      () => ({ [name]: true }),
+      () => ({
+        open(runtime) {
+          this[name] = runtime.getState(COUNT)
+        },
+      }),
+      () => ({
+        open() {
+          this[name] = () => t.fail()
+        },
+      }),
+      () => Object.defineProperty({}, name, { get: () => JSON.parse('not open') }),
+    ]
+    for (const field of fields) {
+      const [sink, once] = [memorySink(), failingOnce()]
+      const fn = Object.assign(field(), { processElement: (n, _ctx, out) => out.collect(once(n)) })
+      const source = { [name]: true, run: (ctx) => ctx.collect(1) }
+      const options = { checkpointing: onDemand(t), restart: { attempts: 1, delay: 1 } }
+      await run(t, (env) => one(env.addSource(source)).process(fn).sinkTo(sink), options)
+      t.deepEqual(sink.output(), [1])
+    }
+  })
+
+  test(`an error in ${name} names the method`, async (t) => {
+    for (const fail of [() => Promise.reject(new Error('no')), () => JSON.parse('no')]) {
+      const build = (env) =>
+        env
+          .fromData([1])
+          .process({ processElement() {}, [name]: fail })
+          .name('fn')
+          .print()
+      const error = await t.throwsAsync(run(t, build, { checkpointing: onDemand(t) }))
+      t.true(error.message.startsWith(`Operator 'fn' failed in ${name}(): `), error.message)
+    }
+  })
+}
 
 for (const method of ['initializeState', 'snapshotState', 'notifyCheckpointComplete']) {
   test(`an error in ${method} fails the attempt, in a process function or a source`, async (t) => {

@@ -1,9 +1,14 @@
 // Loaded only for a function that takes part in checkpoints, or once did.
-import type { CheckpointedFunction, OperatorStateContext } from '../../api/functions.js'
+import {
+  type CheckpointedFunction,
+  type CheckpointMethod,
+  checkpointMethodsOf,
+  type OperatorStateContext,
+} from '../../api/functions.js'
 import type { ListStateDescriptor } from '../../api/state.js'
 import { UsageError } from '../../base/errors.js'
 import type { Awaitable } from '../../base/values.js'
-import { isThenable } from './failures.js'
+import { isThenable, locate, NO_RECORD } from './failures.js'
 import { OperatorLists } from './operator-lists.js'
 import type { ListKind, SavedList } from './saved-lists.js'
 import type { Barrier, OperatorSetup, Snapshot } from './setup.js'
@@ -16,6 +21,8 @@ export class FunctionState {
   readonly takesSnapshots: boolean
   pendingCall: CheckpointCall | undefined
   private readonly fn: CheckpointedFunction
+  private readonly methods: readonly CheckpointMethod[]
+  private readonly label: string
   private readonly isRestored: boolean
   /** The barrier for which `snapshotState` was last called, and the lists as they were when it was done. */
   private capturedId = NaN
@@ -26,9 +33,11 @@ export class FunctionState {
   /** `saved` is undefined unless the operator is restored. */
   constructor(fn: CheckpointedFunction, saved: SavedList[][] | undefined, setup: OperatorSetup) {
     this.fn = fn
+    this.methods = checkpointMethodsOf(fn)
+    this.label = setup.node.label
     this.isRestored = saved !== undefined
     this.lists = new OperatorLists(saved ?? [], setup)
-    this.takesSnapshots = fn.snapshotState !== undefined
+    this.takesSnapshots = this.methods.includes('snapshotState')
   }
 
   async initialize(): Promise<void> {
@@ -47,7 +56,7 @@ export class FunctionState {
       getListState: getter('list'),
       getUnionListState: getter('union list'),
     }
-    await this.fn.initializeState?.(context)
+    await this.call('initializeState', () => this.fn.initializeState!(context))
     isOver = true
     this.lists.seal()
   }
@@ -63,9 +72,9 @@ export class FunctionState {
    */
   capture({ id, track }: Barrier): Awaitable<void> {
     this.capturedId = id
-    if (track && this.fn.notifyCheckpointComplete !== undefined) this.uncompleted.push(id)
+    if (track && this.methods.includes('notifyCheckpointComplete')) this.uncompleted.push(id)
     const save = (): void => void (this.captured = this.lists.save())
-    const result = this.fn.snapshotState?.(id)
+    const result = this.call('snapshotState', () => this.fn.snapshotState!(id))
     return isThenable(result) ? this.awaitCall('snapshotState', result, save) : save()
   }
 
@@ -82,7 +91,22 @@ export class FunctionState {
 
   async notify(id: number): Promise<void> {
     this.uncompleted = this.uncompleted.filter((other) => other > id)
-    await this.awaitCall('notifyCheckpointComplete', this.fn.notifyCheckpointComplete!(id))
+    const result = this.call('notifyCheckpointComplete', () => this.fn.notifyCheckpointComplete!(id))
+    await this.awaitCall('notifyCheckpointComplete', result)
+  }
+
+  /** Calls the method if the function has it. A failure names it, since it may be a helper that only shares the name. */
+  private call(method: CheckpointMethod, invoke: () => Awaitable<void>): Awaitable<void> {
+    if (!this.methods.includes(method)) return
+    const fail = (error: unknown): never => {
+      throw locate(error, this.label, NO_RECORD, undefined, method)
+    }
+    try {
+      const result = invoke()
+      return isThenable(result) ? Promise.resolve(result).catch(fail) : undefined
+    } catch (error) {
+      return fail(error)
+    }
   }
 
   /** A call that rejects ends the attempt, so it stays pending. */
