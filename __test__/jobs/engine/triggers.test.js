@@ -226,6 +226,21 @@ test('under onError, a trigger that throws for one window leaves the others alon
   t.like(job.values('failed'), [{ error: 'no', record: { key: 'k', start: 0, end: 4, firing: 'early' } }])
 })
 
+test('an onMerge that throws fails the job, even under onError', async (t) => {
+  const trigger = {
+    ...EventTimeTrigger.create(),
+    onMerge() {
+      throw new Error('no')
+    },
+  }
+  const job = await startWindows(t, (keyed) =>
+    keyed.window(EventTimeSessionWindows.withGap(5)).trigger(trigger).process(listing).name('odd').onError(FAILED),
+  )
+  await t.throwsAsync(job.feed([{ n: 1 }, 0], [{ n: 2 }, 3]), {
+    message: "Operator 'odd' failed for key 'k' on record { n: 2 }: no",
+  })
+})
+
 const CHANGES = {
   'a trigger added': [(keyed) => keyed.window(tens), (keyed) => keyed.window(tens).trigger(CountTrigger.of(2))],
   'an evictor removed': [(keyed) => keyed.window(tens).evictor(CountEvictor.of(2)), (keyed) => keyed.window(tens)],

@@ -59,7 +59,7 @@ export class TimeWindowDriver extends TriggerDriver {
         if (this.timers.goneAt(window.end) <= this.passed) continue
         isTaken = true
         const pane =
-          this.panes.find(slot, window) || (this.merges && this.merge(slot, window)) || this.open(slot, window)
+          this.panes.find(slot, window) || (this.merges && this.merge(slot, window, record)) || this.open(slot, window)
         this.onElement(window, pane, record, input, i < windows.length - 1, this.firingOf(window))
       }
     } finally {
@@ -151,7 +151,7 @@ export class TimeWindowDriver extends TriggerDriver {
   }
 
   /** Makes one pane of those that the window covers, and returns it, or 0 if there are none. */
-  private merge(slot: number, window: Window): Item {
+  private merge(slot: number, window: Window, record: unknown): Item {
     const { column } = this.panes
     const pane = column.seek(slot, window.start)
     if (pane === 0 || column.secondTime(pane) > window.end) return 0
@@ -168,15 +168,15 @@ export class TimeWindowDriver extends TriggerDriver {
       }
     } catch (error) {
       // Under `onError` the job goes on, and the panes that have become one must be one window.
-      if (old.length > 1) this.succeed(slot, pane, old, new Window(old[0].start, old.at(-1)!.end))
+      if (old.length > 1) this.succeed(slot, pane, old, new Window(old[0].start, old.at(-1)!.end), record)
       throw error
     }
-    this.succeed(slot, pane, old, window)
+    this.succeed(slot, pane, old, window, record)
     return pane
   }
 
   /** Gives the pane to the window that the old ones have become, and tells the trigger. */
-  private succeed(slot: number, pane: Item, old: readonly Window[], window: Window): void {
+  private succeed(slot: number, pane: Item, old: readonly Window[], window: Window, record: unknown): void {
     this.panes.move(slot, pane, window)
     this.timers.deleteEndTimer(pane)
     for (const each of old) this.timers.dropMerged(slot, each)
@@ -185,6 +185,9 @@ export class TimeWindowDriver extends TriggerDriver {
       this.within(window, pane, () =>
         synchronous(this.trigger.onMerge!(window, this.context), "The trigger's onMerge()"),
       )
+    } catch (error) {
+      // This fails the job even under `onError`: the old windows' timers are gone, so their records might never fire.
+      throw this.operator.failure(error, record, this.operator.currentKey())
     } finally {
       for (const each of old) this.clear(slot, each)
     }
