@@ -14,6 +14,7 @@ import {
   OutputTag,
   ProcessingTimeTrigger,
   PurgingTrigger,
+  SlidingEventTimeWindows,
   TimeEvictor,
   TumblingEventTimeWindows,
   TumblingProcessingTimeWindows,
@@ -239,6 +240,41 @@ test('an onMerge that throws fails the job, even under onError', async (t) => {
   await t.throwsAsync(job.feed([{ n: 1 }, 0], [{ n: 2 }, 3]), {
     message: "Operator 'odd' failed for key 'k' on record { n: 2 }: no",
   })
+})
+
+test('under onError, a record on which onElement throws is in all its windows, and is reported once', async (t) => {
+  const trigger = {
+    onElement({ n }, _timestamp, { start }) {
+      if (n === 2 && start < 0) throw new Error(`no ${start}`)
+      return n === 2 ? 'fire' : 'continue'
+    },
+    onEventTime: () => 'fire',
+  }
+  const job = await startWindows(t, (keyed, io) => {
+    const results = keyed.window(SlidingEventTimeWindows.of(30, 10)).trigger(trigger).process(listing).onError(FAILED)
+    io.output('failed', results.getSideOutput(FAILED))
+    return results
+  })
+  await job.feed([{ n: 1 }, 1], [{ n: 2 }, 1])
+  await job.end()
+  t.deepEqual(job.values(), ['early 1,2', 'on-time 1,2', 'on-time 1,2', 'on-time 1,2'])
+  t.deepEqual(
+    job.values('failed').map(({ record, error }) => [record, error]),
+    [[{ n: 2 }, 'no -20']],
+  )
+})
+
+test("under onError, a trigger's error in one window does not hide its misuse in the next", async (t) => {
+  const trigger = {
+    onElement(_record, _timestamp, { start }, ctx) {
+      if (start < 0) throw new Error('no')
+      ctx.mergeState(LAST)
+    },
+  }
+  const job = await startWindows(t, (keyed) =>
+    keyed.window(SlidingEventTimeWindows.of(20, 10)).trigger(trigger).process(listing).onError(FAILED),
+  )
+  await t.throwsAsync(job.feed([{ n: 1 }, 1]), { message: /only in a trigger's onMerge/ })
 })
 
 const CHANGES = {

@@ -32,7 +32,9 @@ export class GlobalWindowDriver extends TriggerDriver {
 
   place(slot: number, record: unknown, input: number): void {
     const { panes } = this.operator
-    this.onElement(GLOBAL_WINDOW, panes.first(slot) || panes.insert(slot, 0), record, input, false, 'on-time')
+    const pane = panes.first(slot) || panes.insert(slot, 0)
+    this.add(pane, record, input, false)
+    this.onElement(GLOBAL_WINDOW, pane, record, 'on-time')
     this.removeIfEmpty(slot)
   }
 

@@ -4,7 +4,7 @@ import { UsageError } from '../../../base/errors.js'
 import type { TimeDomain } from '../../../base/values.js'
 import type { Item } from '../../../state/store/column.js'
 import type { KeyedStore } from '../../../state/store/keyed-store.js'
-import { synchronous } from '../../core/failures.js'
+import { isFatal, synchronous } from '../../core/failures.js'
 import type { Firing } from '../contents.js'
 import { TRIGGER_STATE } from '../state-names.js'
 import { WindowItems } from '../state/window-items.js'
@@ -46,13 +46,17 @@ export class TimeWindowDriver extends TriggerDriver {
     this.timers = new WindowTimers(store, operator.panes, domain, allowedLateness)
   }
 
-  /** Returns whether any window took the record. */
+  /**
+   * Returns whether any window took the record. Under `onError`, a trigger that throws keeps it out of none, and the first
+   * error is thrown once all have it.
+   */
   place(slot: number, time: number, record: unknown, input: number): boolean {
     if (this.domain === 'event-time') this.passed = this.operator.eventTime.watermark
     const assigned = this.assign(record, time)
     this.wasInHole = assigned.length === 0 || this.operator.spec.shape.kind === 'custom'
     const windows = this.merges ? this.widen(slot, assigned) : assigned
     let isTaken = false
+    let failure: { error: unknown } | undefined
     try {
       for (let i = 0; i < windows.length; i++) {
         const window = windows[i]
@@ -60,11 +64,18 @@ export class TimeWindowDriver extends TriggerDriver {
         isTaken = true
         const pane =
           this.panes.find(slot, window) || (this.merges && this.merge(slot, window, record)) || this.open(slot, window)
-        this.onElement(window, pane, record, input, i < windows.length - 1, this.firingOf(window))
+        this.add(pane, record, input, i < windows.length - 1)
+        try {
+          this.onElement(window, pane, record, this.firingOf(window))
+        } catch (error) {
+          if (this.operator.node.errorTag === undefined || isFatal(error)) throw error
+          failure ??= { error }
+        }
       }
     } finally {
       this.timers.settle(slot, this.passed)
     }
+    if (failure !== undefined) throw failure.error
     return isTaken
   }
 

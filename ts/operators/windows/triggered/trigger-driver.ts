@@ -49,16 +49,13 @@ export abstract class TriggerDriver implements TriggerScope {
   }
 
   /** `shared`: the record goes to other windows too. */
-  protected onElement(
-    window: Window,
-    pane: Item,
-    record: unknown,
-    input: number,
-    shared: boolean,
-    firing: Firing,
-  ): void {
-    const { timestamp } = this.operator.outputs
+  protected add(pane: Item, record: unknown, input: number, shared: boolean): void {
     this.contents.add(pane, record, input, shared || this.readsRecords)
+  }
+
+  /** Comes after `add`. */
+  protected onElement(window: Window, pane: Item, record: unknown, firing: Firing): void {
+    const { timestamp } = this.operator.outputs
     let result: TriggerResult
     this.enter(window, pane)
     try {
