@@ -59,6 +59,21 @@ for (const [name, groupsOf] of Object.entries(GROUPS)) {
       .map(({ error }) => /^sum\(\): the field 'n' must be .+ it is (.+?)\./.exec(error)[1])
     t.deepEqual(found, ['missing', 'NaN', "'2'"])
   })
+
+  test(`a field of another type fails only its own record, on ${name}`, async (t) => {
+    const job = await startWindows(t, (keyed, io) => {
+      const sums = groupsOf(keyed).sum('n').onError(FAILED)
+      io.output('failed', sums.getSideOutput(FAILED))
+      return sums
+    })
+    await job.feed(...[1, 2n, 3].map((n) => [{ n }, 0]))
+    await job.end()
+    t.deepEqual(job.values().at(-1), { n: 4 })
+    t.deepEqual(
+      job.values('failed').map(({ record, error }) => [record, error.includes('of another type')]),
+      [[{ n: 2n }, true]],
+    )
+  })
 }
 
 test('two types in one field, an invalid Date and a record without fields are errors', async (t) => {

@@ -3,6 +3,7 @@ import type { Collector } from '../../api/functions.js'
 import type { AggregateFunction } from '../../api/state.js'
 import type { Trigger } from '../../api/triggers.js'
 import type { WindowContext, WindowInfo, WindowShape } from '../../api/windows.js'
+import type { Fields } from '../../codec/fields.js'
 import type { FieldReduce } from '../field-aggregates.js'
 import type { VersionedSpec } from '../versioned-operator.js'
 
@@ -40,7 +41,18 @@ export function hasContext(fn: WindowFunction): boolean {
   return fn.kind === 'process' || ('finish' in fn && fn.finish !== undefined)
 }
 
-/** For a window that folds at firing. A bad field must fail its own record, and not every firing that has it. */
-export function checkField(fn: WindowFunction, record: unknown): void {
-  if (fn.kind === 'reduce') fn.field?.check(record)
+/** Present if the function is sum, min, max, minBy or maxBy. */
+export function fieldOf(fn: WindowFunction): FieldReduce | undefined {
+  return fn.kind === 'reduce' ? fn.field : undefined
+}
+
+/**
+ * For a window that folds at firing. A bad field must fail its own record, and not every firing that has it. `stored` is a
+ * copy of any record that the window holds, or undefined if it is empty.
+ */
+export function checkField({ check, reduce, field }: FieldReduce, record: unknown, stored: unknown): void {
+  const value = check(record)
+  const held = (stored as Fields | undefined)?.[field]
+  // The reduce throws the error for mixed types.
+  if (held !== undefined && typeof held !== typeof value) reduce(stored, record)
 }

@@ -7,7 +7,7 @@ import type { KeyedStore } from '../../../state/store/keyed-store.js'
 import { synchronous } from '../../core/failures.js'
 import { type Firing, FIRST_FREE_BIT } from '../contents.js'
 import type { WindowOperator } from '../window-operator.js'
-import { checkField } from '../window-spec.js'
+import { checkField, fieldOf } from '../window-spec.js'
 import { isIterable, type Window } from './assigners.js'
 
 export function paneContentsFor(operator: WindowOperator, store: KeyedStore): PaneContents {
@@ -70,7 +70,8 @@ class EvictingContents extends PaneContents {
 
   override add(pane: Item, record: unknown): void {
     const { timestamp } = this.operator.outputs
-    checkField(this.operator.spec.fn, record)
+    const field = fieldOf(this.operator.spec.fn)
+    if (field !== undefined) checkField(field, record, this.readOne(pane))
     this.records.add(pane, [Number.isNaN(timestamp) ? undefined : timestamp, record], 0)
   }
 
@@ -103,6 +104,16 @@ class EvictingContents extends PaneContents {
     for (const stranger of wanted) throw badEviction(method, window, stranger)
     if (kept.length < all.length) this.keep(pane, kept)
     return kept
+  }
+
+  /** Any one record, or undefined if the pane has none. */
+  private readOne(pane: Item): unknown {
+    const { memory } = this.store
+    const cell = this.operator.panes.valueCell(pane)
+    if (memory.length(cell) === 0) return undefined
+    const reader = memory.readerAt(memory.word(cell, 0), 0)
+    reader.f64()
+    return (reader.value() as unknown[])[1]
   }
 
   private read(pane: Item): Stored[] {
