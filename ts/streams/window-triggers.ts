@@ -10,7 +10,10 @@ import {
 } from '../api/windows.js'
 import { UsageError } from '../base/errors.js'
 
-/** The trigger for a window's spec. One that does what the window would do anyway is left out, to keep the fast paths. */
+/**
+ * The trigger for a window's spec. One that does what the window would do anyway is left out, to keep the fast paths.
+ * Inside a PurgingTrigger it stays, so a restore that adds or removes the PurgingTrigger around it is refused.
+ */
 export function triggerFor(
   shape: WindowShape,
   trigger: Trigger<unknown> | undefined,

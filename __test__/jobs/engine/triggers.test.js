@@ -277,12 +277,26 @@ test("under onError, a trigger's error in one window does not hide its misuse in
   await t.throwsAsync(job.feed([{ n: 1 }, 1]), { message: /only in a trigger's onMerge/ })
 })
 
+test('the end-of-stream trigger takes the watermark Infinity for the end of the input', async (t) => {
+  const job = await startWindows(t, (keyed) => keyed.window(GlobalWindows.createWithEndOfStreamTrigger()).sum('n'))
+  await job.feed([{ n: 1 }, 1])
+  await job.watermark('a', Infinity)
+  t.deepEqual(job.values(), [{ n: 1 }])
+  await job.feed([{ n: 2 }, 1])
+  await job.end()
+  t.deepEqual(job.values(), [{ n: 3 }])
+})
+
 const CHANGES = {
   'a trigger added': [(keyed) => keyed.window(tens), (keyed) => keyed.window(tens).trigger(CountTrigger.of(2))],
   'an evictor removed': [(keyed) => keyed.window(tens).evictor(CountEvictor.of(2)), (keyed) => keyed.window(tens)],
   'another trigger': [
     (keyed) => keyed.window(tens).trigger(CountTrigger.of(2)),
     (keyed) => keyed.window(tens).trigger(ContinuousEventTimeTrigger.of(2)),
+  ],
+  'PurgingTrigger removed from the usual trigger': [
+    (keyed) => keyed.window(tens).trigger(PurgingTrigger.of(EventTimeTrigger.create())),
+    (keyed) => keyed.window(tens).trigger(EventTimeTrigger.create()),
   ],
   'an assigner that now merges': [
     (keyed) => keyed.window(around),
