@@ -14,6 +14,7 @@ import {
   OutputTag,
   ProcessingTimeTrigger,
   PurgingTrigger,
+  SlidingEventTimeWindows,
   TimeEvictor,
   TumblingEventTimeWindows,
   TumblingProcessingTimeWindows,
@@ -226,12 +227,76 @@ test('under onError, a trigger that throws for one window leaves the others alon
   t.like(job.values('failed'), [{ error: 'no', record: { key: 'k', start: 0, end: 4, firing: 'early' } }])
 })
 
+test('an onMerge that throws fails the job, even under onError', async (t) => {
+  const trigger = {
+    ...EventTimeTrigger.create(),
+    onMerge() {
+      throw new Error('no')
+    },
+  }
+  const job = await startWindows(t, (keyed) =>
+    keyed.window(EventTimeSessionWindows.withGap(5)).trigger(trigger).process(listing).name('odd').onError(FAILED),
+  )
+  await t.throwsAsync(job.feed([{ n: 1 }, 0], [{ n: 2 }, 3]), {
+    message: "Operator 'odd' failed for key 'k' on record { n: 2 }: no",
+  })
+})
+
+test('under onError, a record on which onElement throws is in all its windows, and is reported once', async (t) => {
+  const trigger = {
+    onElement({ n }, _timestamp, { start }) {
+      if (n === 2 && start < 0) throw new Error(`no ${start}`)
+      return n === 2 ? 'fire' : 'continue'
+    },
+    onEventTime: () => 'fire',
+  }
+  const job = await startWindows(t, (keyed, io) => {
+    const results = keyed.window(SlidingEventTimeWindows.of(30, 10)).trigger(trigger).process(listing).onError(FAILED)
+    io.output('failed', results.getSideOutput(FAILED))
+    return results
+  })
+  await job.feed([{ n: 1 }, 1], [{ n: 2 }, 1])
+  await job.end()
+  t.deepEqual(job.values(), ['early 1,2', 'on-time 1,2', 'on-time 1,2', 'on-time 1,2'])
+  t.deepEqual(
+    job.values('failed').map(({ record, error }) => [record, error]),
+    [[{ n: 2 }, 'no -20']],
+  )
+})
+
+test("under onError, a trigger's error in one window does not hide its misuse in the next", async (t) => {
+  const trigger = {
+    onElement(_record, _timestamp, { start }, ctx) {
+      if (start < 0) throw new Error('no')
+      ctx.mergeState(LAST)
+    },
+  }
+  const job = await startWindows(t, (keyed) =>
+    keyed.window(SlidingEventTimeWindows.of(20, 10)).trigger(trigger).process(listing).onError(FAILED),
+  )
+  await t.throwsAsync(job.feed([{ n: 1 }, 1]), { message: /only in a trigger's onMerge/ })
+})
+
+test('the end-of-stream trigger takes the watermark Infinity for the end of the input', async (t) => {
+  const job = await startWindows(t, (keyed) => keyed.window(GlobalWindows.createWithEndOfStreamTrigger()).sum('n'))
+  await job.feed([{ n: 1 }, 1])
+  await job.watermark('a', Infinity)
+  t.deepEqual(job.values(), [{ n: 1 }])
+  await job.feed([{ n: 2 }, 1])
+  await job.end()
+  t.deepEqual(job.values(), [{ n: 3 }])
+})
+
 const CHANGES = {
   'a trigger added': [(keyed) => keyed.window(tens), (keyed) => keyed.window(tens).trigger(CountTrigger.of(2))],
   'an evictor removed': [(keyed) => keyed.window(tens).evictor(CountEvictor.of(2)), (keyed) => keyed.window(tens)],
   'another trigger': [
     (keyed) => keyed.window(tens).trigger(CountTrigger.of(2)),
     (keyed) => keyed.window(tens).trigger(ContinuousEventTimeTrigger.of(2)),
+  ],
+  'PurgingTrigger removed from the usual trigger': [
+    (keyed) => keyed.window(tens).trigger(PurgingTrigger.of(EventTimeTrigger.create())),
+    (keyed) => keyed.window(tens).trigger(EventTimeTrigger.create()),
   ],
   'an assigner that now merges': [
     (keyed) => keyed.window(around),

@@ -4,7 +4,7 @@ import { UsageError } from '../../../base/errors.js'
 import type { TimeDomain } from '../../../base/values.js'
 import type { Item } from '../../../state/store/column.js'
 import type { KeyedStore } from '../../../state/store/keyed-store.js'
-import { synchronous } from '../../core/failures.js'
+import { isFatal, synchronous } from '../../core/failures.js'
 import type { Firing } from '../contents.js'
 import { TRIGGER_STATE } from '../state-names.js'
 import { WindowItems } from '../state/window-items.js'
@@ -46,25 +46,36 @@ export class TimeWindowDriver extends TriggerDriver {
     this.timers = new WindowTimers(store, operator.panes, domain, allowedLateness)
   }
 
-  /** Returns whether any window took the record. */
+  /**
+   * Returns whether any window took the record. Under `onError`, a trigger that throws keeps it out of none, and the first
+   * error is thrown once all have it.
+   */
   place(slot: number, time: number, record: unknown, input: number): boolean {
     if (this.domain === 'event-time') this.passed = this.operator.eventTime.watermark
     const assigned = this.assign(record, time)
     this.wasInHole = assigned.length === 0 || this.operator.spec.shape.kind === 'custom'
     const windows = this.merges ? this.widen(slot, assigned) : assigned
     let isTaken = false
+    let failure: { error: unknown } | undefined
     try {
       for (let i = 0; i < windows.length; i++) {
         const window = windows[i]
         if (this.timers.goneAt(window.end) <= this.passed) continue
         isTaken = true
         const pane =
-          this.panes.find(slot, window) || (this.merges && this.merge(slot, window)) || this.open(slot, window)
-        this.onElement(window, pane, record, input, i < windows.length - 1, this.firingOf(window))
+          this.panes.find(slot, window) || (this.merges && this.merge(slot, window, record)) || this.open(slot, window)
+        this.add(pane, record, input, i < windows.length - 1)
+        try {
+          this.onElement(window, pane, record, this.firingOf(window))
+        } catch (error) {
+          if (this.operator.node.errorTag === undefined || isFatal(error)) throw error
+          failure ??= { error }
+        }
       }
     } finally {
       this.timers.settle(slot, this.passed)
     }
+    if (failure !== undefined) throw failure.error
     return isTaken
   }
 
@@ -151,7 +162,7 @@ export class TimeWindowDriver extends TriggerDriver {
   }
 
   /** Makes one pane of those that the window covers, and returns it, or 0 if there are none. */
-  private merge(slot: number, window: Window): Item {
+  private merge(slot: number, window: Window, record: unknown): Item {
     const { column } = this.panes
     const pane = column.seek(slot, window.start)
     if (pane === 0 || column.secondTime(pane) > window.end) return 0
@@ -168,15 +179,15 @@ export class TimeWindowDriver extends TriggerDriver {
       }
     } catch (error) {
       // Under `onError` the job goes on, and the panes that have become one must be one window.
-      if (old.length > 1) this.succeed(slot, pane, old, new Window(old[0].start, old.at(-1)!.end))
+      if (old.length > 1) this.succeed(slot, pane, old, new Window(old[0].start, old.at(-1)!.end), record)
       throw error
     }
-    this.succeed(slot, pane, old, window)
+    this.succeed(slot, pane, old, window, record)
     return pane
   }
 
   /** Gives the pane to the window that the old ones have become, and tells the trigger. */
-  private succeed(slot: number, pane: Item, old: readonly Window[], window: Window): void {
+  private succeed(slot: number, pane: Item, old: readonly Window[], window: Window, record: unknown): void {
     this.panes.move(slot, pane, window)
     this.timers.deleteEndTimer(pane)
     for (const each of old) this.timers.dropMerged(slot, each)
@@ -185,6 +196,9 @@ export class TimeWindowDriver extends TriggerDriver {
       this.within(window, pane, () =>
         synchronous(this.trigger.onMerge!(window, this.context), "The trigger's onMerge()"),
       )
+    } catch (error) {
+      // This fails the job even under `onError`: the old windows' timers are gone, so their records might never fire.
+      throw this.operator.failure(error, record, this.operator.currentKey())
     } finally {
       for (const each of old) this.clear(slot, each)
     }
