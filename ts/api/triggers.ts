@@ -237,7 +237,7 @@ export const PurgingTrigger: { of<T>(trigger: Trigger<T>): Trigger<T> } = {
   of(trigger) {
     checkTrigger('PurgingTrigger.of(): the trigger', trigger)
     const purging = (result: TriggerResult): TriggerResult => (result === 'fire' ? 'fire-and-purge' : result)
-    // It has no state of its own, so a restore may add or remove it.
+    // It has no state of its own, so a restore may add or remove it, except around the window's default trigger.
     return builtIn(traitsOf(trigger), {
       onElement: (record, timestamp, window, ctx) => purging(trigger.onElement(record, timestamp, window, ctx)),
       onEventTime: trigger.onEventTime && ((time, window, ctx) => purging(trigger.onEventTime!(time, window, ctx))),

@@ -17,9 +17,10 @@ type Comparison = (left: any, right: any) => boolean
 
 const areTexts: Comparison = (left, right) => typeof left === 'string' && typeof right === 'string'
 const haveOrder: Comparison = (left, right) => (isNumeric(left) ? isNumeric(right) : areTexts(left, right))
-/** `<` compares a bigint with a number exactly. */
+/** `==` compares a bigint with a number exactly. */
 const areEqual: Comparison = (left, right) =>
-  typeof left === typeof right ? left === right : isNumeric(left) && isNumeric(right) && !(left < right || left > right)
+  // oxlint-disable-next-line eqeqeq -- `===` never holds between those
+  typeof left === typeof right ? left === right : isNumeric(left) && isNumeric(right) && left == right
 
 const COMPARISONS: Record<string, Comparison> = {
   eq: areEqual,

@@ -42,7 +42,6 @@ export class MatchStore implements NodeSource {
   /** How many nodes a compaction has kept since `open`, or 0. */
   keptNodes = 0
   private readonly memory: Memory
-
   private readonly block: KeyBlock
   /** Where each of the first of `loaded` is in the block's page. */
   private readonly positions = new ScratchList<number>()

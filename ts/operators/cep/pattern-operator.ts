@@ -185,7 +185,6 @@ export abstract class PatternOperator<Spec extends MatchSpec>
         return this.moveTimer(slot, Infinity)
       const record = waiting.takeFirst(slot)
       this.countInTurn()
-
       try {
         this.match(slot, record, time)
       } catch (error) {

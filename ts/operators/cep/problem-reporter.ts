@@ -43,7 +43,6 @@ export class ProblemReporter {
       if (kind === 'invalid') return job.warn(node, 'PATTERN_PROBLEM', notice, 'too many ids')
       byId.delete(byId.keys().next().value)
     }
-
     const count = (byId.get(patternId)?.count ?? 0) + 1
     byId.set(patternId, { count, last: { at: Date.now(), message: message.slice(0, MAX_KEPT_CHARACTERS) } })
     job.warn(node, 'PATTERN_PROBLEM', `has a problem with ${subject}. ${message}`, `${kind} ${subject}`)

@@ -35,7 +35,6 @@ export class SharedBuffer {
   /** What to add to an offset for its position in the source. */
   private shift = 0
   private base = 0
-
   // oxlint-disable-next-line unicorn/no-new-array -- filling an array this long would slow every start
   private readonly decoded = new Array<unknown>(DECODED_SLOTS)
   private readonly decodedOffsets = new Int32Array(DECODED_SLOTS).fill(NONE)
@@ -51,7 +50,6 @@ export class SharedBuffer {
     }
     this.base = base
     this.end = base + length
-
     this.source = source
     this.shift = position - base
   }

@@ -1,8 +1,7 @@
 import type { FailedRecord } from '../../api/functions.js'
-import { type JobError, messageOf, UsageError } from '../../base/errors.js'
+import { type JobError, messageOf } from '../../base/errors.js'
 import type { Key } from '../../base/values.js'
-import { isStoreFailure } from '../../native/store.js'
-import { isLocated, NO_RECORD } from './failures.js'
+import { isFatal, NO_RECORD } from './failures.js'
 import type { OperatorMetrics } from './operator-metrics.js'
 import type { OperatorOutputs } from './operator-outputs.js'
 import type { OperatorSetup } from './setup.js'
@@ -39,8 +38,7 @@ export class ErrorRouter {
   /** Sends a record whose callback threw to `onError`'s output. Throws instead if the job must fail. */
   caught(error: unknown, record: unknown, key?: Key): void {
     const { errorTag, label } = this.operator.setup.node
-    const fatal = error instanceof UsageError || isLocated(error) || isStoreFailure(error)
-    if (fatal || errorTag === undefined) throw this.operator.failure(error, record, key)
+    if (isFatal(error) || errorTag === undefined) throw this.operator.failure(error, record, key)
     this.divert({ record: record === NO_RECORD ? undefined : record, error: messageOf(error), where: label })
   }
 
