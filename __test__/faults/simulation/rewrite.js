@@ -15,8 +15,22 @@ export function initialize(given) {
   for (const edit of edits) edited(readFileSync(new URL(`../../../${edit.file}`, import.meta.url), 'utf8'), edit)
 }
 
+/** An operator loads some of its parts as it opens. That is real I/O, which the simulation would take for a hang. */
+function withStaticImports(source) {
+  const imports = []
+  const rest = source.replaceAll(/await import\(('[^']+')\)/g, (_call, specifier) => {
+    const name = `imported${imports.length}`
+    imports.push(`import * as ${name} from ${specifier}`)
+    return `await ${name}`
+  })
+  return [rest, ...imports].join('\n')
+}
+
 export async function load(url, context, next) {
   const loaded = await next(url, context)
   const own = edits.filter(({ file }) => url.endsWith(`/${file}`))
-  return own.length === 0 ? loaded : { ...loaded, source: own.reduce(edited, String(loaded.source)) }
+  const isOperator = url.includes('/dist/operators/')
+  if (own.length === 0 && !isOperator) return loaded
+  const source = own.reduce(edited, String(loaded.source))
+  return { ...loaded, source: isOperator ? withStaticImports(source) : source }
 }
