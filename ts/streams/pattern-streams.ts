@@ -24,7 +24,7 @@ import type {
 } from '../patterns/stream-types.js'
 import { Stream } from './streams.js'
 import { checkTimestamps, checkWatermarks } from './time-checks.js'
-import { addOperator, type AnyStream, type Upstream } from './upstream.js'
+import { addOperator, type AnyStream, checkSameEnvironment, type Upstream } from './upstream.js'
 
 const fixedSpec = addKind('pattern', fixedPatternKind)
 const dynamicSpec = addKind('patterns', dynamicPatternsKind)
@@ -121,11 +121,10 @@ abstract class Matching implements PatternStream<any, any, any> {
   }
 
   process(fn: MatchSpec['fn']): AnyStream {
-    const callbacks = ['processMatch', 'processTimedOutMatch']
     checkMethods('process(): the function', fn, {
       required: ['processMatch'],
       optional: ['processTimedOutMatch', 'open', 'close', ...CHECKPOINT_METHODS],
-      synchronous: callbacks,
+      synchronous: ['processMatch', 'processTimedOutMatch'],
     })
     const { input, domain, lateTag } = this
     const { isKeyed } = input
@@ -163,11 +162,7 @@ class DynamicPatterns extends Matching implements DynamicPatternStream<any, any>
       onProblem: checkOneOf(`${call}: onProblem`, onProblem, ['report', 'fail']),
       maxPatterns: checkInteger(`${call}: maxPatterns`, maxPatterns, 1),
     }
-    if (changes.env !== input.env)
-      throw new UsageError(
-        'TWO_ENVIRONMENTS',
-        `${call}: the two streams come from different environments. Make all of a job's sources with the same one.`,
-      )
+    checkSameEnvironment(call, input, changes)
     this.changes = changes.broadcast(PATTERNS).stream
     if (ordering !== 'event-time') return
     checkWatermarks(`${call}: the ordering 'event-time'`, 'the input', input.edges)

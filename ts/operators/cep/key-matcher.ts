@@ -52,6 +52,7 @@ export class KeyMatcher {
   /** The pattern of each of the loaded runs. */
   private readonly patterns: (ActivePattern | undefined)[] = []
   private readonly order = new ScratchList<number>()
+  private readonly maxNodes: number
   private isChanged = false
 
   constructor(
@@ -60,6 +61,7 @@ export class KeyMatcher {
     private readonly listener: MatchListener,
   ) {
     this.matches = new MatchStore(store)
+    this.maxNodes = Math.max(MIN_NODE_LIMIT, NODES_PER_RUN * limit.limit)
   }
 
   /** Returns whether any run did change. */
@@ -83,9 +85,10 @@ export class KeyMatcher {
     }
     this.stepAll(time, true)
     this.save(slot)
-    if (matches.keptNodes > MIN_NODE_LIMIT) this.boundNodes(slot, time)
+    const { isChanged } = this
+    if (matches.keptNodes > this.maxNodes) this.boundNodes(slot, time)
     buffer.current = undefined
-    return this.isChanged
+    return isChanged
   }
 
   advanceTime(slot: number, time: number): void {
@@ -178,9 +181,8 @@ export class KeyMatcher {
 
   /** Only a compaction counts nodes, so a pattern may pass their limit by as much again before this follows one. */
   private boundNodes(slot: number, time: number): void {
-    const { matches, outcome } = this
+    const { matches, outcome, maxNodes } = this
     const { loaded, buffer } = matches
-    const maxNodes = Math.max(MIN_NODE_LIMIT, NODES_PER_RUN * this.limit.limit)
     const limit = `${maxNodes} records in its partial matches`
     matches.load(Infinity)
     this.findPatterns(++this.visits)
@@ -195,9 +197,8 @@ export class KeyMatcher {
       if (outcome.dropped > 0) this.listener.exceeded(pattern, limit, outcome.dropped, buffer.current)
       this.conclude(pattern, runs, time)
     }
-    this.isChanged = true
     this.save(slot)
-    matches.compact()
+    if (this.isChanged) matches.compact()
   }
 
   /** Tells the listener of the `outcome`. */
